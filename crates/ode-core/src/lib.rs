@@ -1,0 +1,1 @@
+//! Problems, tableaux and the driver shared by the odekit solvers.

@@ -1,0 +1,1 @@
+//! Jacobians and dense, banded, sparse and Kronecker LU for the odekit solvers.

@@ -1,0 +1,1 @@
+//! SDIRKNG methods that solve second-order ODEs directly.

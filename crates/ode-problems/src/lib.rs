@@ -1,0 +1,1 @@
+//! Test problems for ODE and DAE solvers, with exact or reference solutions.

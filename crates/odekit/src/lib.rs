@@ -1,0 +1,1 @@
+//! Implicit Runge-Kutta solvers for stiff ODEs, DAEs and second-order systems.
