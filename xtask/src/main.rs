@@ -1,3 +1,31 @@
 //! Maintenance commands of the workspace: `cargo xtask --help` lists them.
 
-fn main() {}
+mod coefficients;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// What every command returns. The error is printed, and makes the exit status non-zero.
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+/// Maintenance commands of the odekit workspace.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Compute the methods' coefficients in extended precision and write them to ode-core
+    Coefficients(coefficients::Options),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Coefficients(options) => coefficients::run(&options),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
