@@ -1,11 +1,33 @@
 //! Problems, tableaux and the driver shared by the odekit solvers.
+//!
+//! Most programs use the `odekit` crate, which re-exports this one with all the methods. To depend
+//! on less, pair this crate with `ode-implicit` or `ode-nystrom`.
 
+mod error;
+mod memory;
+mod problem;
+mod solution;
+mod stepping;
 mod tableau;
 
+pub use error::{Error, ErrorKind, ModelError, Stop};
+pub use problem::{Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde};
+pub use solution::{EventRecord, Save, Solution, Stats, Status};
+pub use stepping::Method;
 pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};
 
-/// What the method crates share. It carries no stability promise.
+/// What the other crates of the workspace build on. It is no part of the public interface, and
+/// may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::error::{Cause, Purpose, invalid};
+    pub use crate::memory::Budget;
+    pub use crate::problem::{Mass, Order, Pattern, Structure, System, starts};
+    pub use crate::stepping::convergence::{ConvergenceTest, Goal, Verdict};
+    pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
+    pub use crate::stepping::{
+        Build, Constraints, Convergence, Engine, Inconsistency, Instructions, Profile, Setback,
+        Setup, Step, Stepper, Trial, norm,
+    };
     pub use crate::tableau::coefficients;
 }

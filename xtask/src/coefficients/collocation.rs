@@ -10,12 +10,7 @@ use super::source::{block, item, matrix, number, pair, slice, structure};
 pub fn statics() -> Vec<String> {
     let mut statics = Vec::from([3, 5, 7].map(radau));
     statics.extend([1, 2, 3, 4].map(gauss));
-    statics.extend([
-        l_stable_sirk(2, 2),
-        sirk3(),
-        l_stable_sirk(4, 2),
-        l_stable_sirk(5, 3),
-    ]);
+    statics.extend([l_stable_sirk(2, 2), sirk3(), l_stable_sirk(4, 2), l_stable_sirk(5, 3)]);
     statics
 }
 

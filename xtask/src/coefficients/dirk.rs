@@ -37,21 +37,9 @@ pub fn statics() -> Vec<String> {
     let sdirk4 = stiffly_accurate_pair(SDIRK4, SDIRK4_EMBEDDED);
     let esdirk4 = stiffly_accurate_pair(ESDIRK4, ESDIRK4_EMBEDDED);
     let methods = [
-        (
-            "The A-stable SDIRK of order 3 with γ = (3 + √3)/6.",
-            "SDIRK3",
-            sdirk3(),
-        ),
-        (
-            "Hairer and Wanner's L-stable SDIRK 4(3) pair with γ = 1/4.",
-            "SDIRK4",
-            sdirk4,
-        ),
-        (
-            "The implicit half of Kennedy and Carpenter's `ARK4(3)6L[2]SA`.",
-            "ESDIRK4",
-            esdirk4,
-        ),
+        ("The A-stable SDIRK of order 3 with γ = (3 + √3)/6.", "SDIRK3", sdirk3()),
+        ("Hairer and Wanner's L-stable SDIRK 4(3) pair with γ = 1/4.", "SDIRK4", sdirk4),
+        ("The implicit half of Kennedy and Carpenter's `ARK4(3)6L[2]SA`.", "ESDIRK4", esdirk4),
     ];
     Vec::from(methods.map(|(doc, name, value)| item(doc, name, "Dirk", &value)))
 }

@@ -87,9 +87,8 @@ pub fn solve_affine(n: usize, residuals: impl Fn(&[Real]) -> Vec<Real>) -> Vec<R
     let offset = at_unit(n);
     assert_eq!(offset.len(), n, "one condition for each unknown");
     let columns: Vec<_> = (0..n).map(at_unit).collect();
-    let matrix: Vec<Vec<_>> = (0..n)
-        .map(|i| columns.iter().map(|column| column[i] - offset[i]).collect())
-        .collect();
+    let matrix: Vec<Vec<_>> =
+        (0..n).map(|i| columns.iter().map(|column| column[i] - offset[i]).collect()).collect();
     let inverse = real_inverse(&matrix);
     inverse.iter().map(|row| -dot(row, &offset)).collect()
 }

@@ -26,9 +26,7 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> crate::Outcome {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("..")
-        .join(GENERATED);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(GENERATED);
     let fresh = generate();
     // Git may have converted the line endings on checkout.
     if fs::read_to_string(&path).is_ok_and(|old| old.lines().eq(fresh.lines())) {
@@ -43,11 +41,7 @@ pub fn run(options: &Options) -> crate::Outcome {
 }
 
 fn generate() -> String {
-    let statics = [
-        collocation::statics(),
-        dirk::statics(),
-        nirk::statics(),
-        vec![sdirkng::published_pair()],
-    ];
+    let statics =
+        [collocation::statics(), dirk::statics(), nirk::statics(), vec![sdirkng::published_pair()]];
     format!("{HEADER}\n{}", statics.concat().join("\n"))
 }

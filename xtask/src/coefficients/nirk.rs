@@ -22,11 +22,8 @@ fn order4(node: Real) -> String {
 
 fn order6(inner_node: Real) -> String {
     let (middle, offset) = (ratio(1, 2), int(15).sqrt() / int(10));
-    let gauss_rule = [
-        (middle - offset, ratio(5, 18)),
-        (middle, ratio(4, 9)),
-        (middle + offset, ratio(5, 18)),
-    ];
+    let gauss_rule =
+        [(middle - offset, ratio(5, 18)), (middle, ratio(4, 9)), (middle + offset, ratio(5, 18))];
     let stages = gauss_rule.map(|(node, weight)| nested_stage(inner_node, node, weight));
     let doc = "The level that NIRK of order 6 adds to [`NIRK4`], at the three Gauss nodes.";
     item(doc, "NIRK6", "[NestedStage; 3]", &block("[", stages, "]"))

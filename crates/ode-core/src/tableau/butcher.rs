@@ -63,12 +63,7 @@ impl Tableau {
         let a = check::matrix("a", a, c.len())?;
         let b = check::weights("b", b.as_ref(), c.len())?;
         check::row_sums("a", &a, &c)?;
-        Ok(Self {
-            a,
-            b,
-            c,
-            embedded: None,
-        })
+        Ok(Self { a, b, c, embedded: None })
     }
 
     pub(super) fn trusted(a: &[f64], b: &[f64], c: &[f64], embedded: Option<&[f64]>) -> Self {
@@ -148,9 +143,8 @@ impl Tableau {
         let mut power: Vec<_> = entries().map(|(i, j)| shifted(i, j)).collect();
         lambda != 0.0
             && (2..=s).all(|k| {
-                let size: f64 = entries()
-                    .map(|(i, j)| (power[i * s + j] * self.a(j, i)).abs())
-                    .sum();
+                let size: f64 =
+                    entries().map(|(i, j)| (power[i * s + j] * self.a(j, i)).abs()).sum();
                 let entry = |(i, j)| (0..s).map(|m| power[i * s + m] * shifted(m, j)).sum();
                 power = entries().map(entry).collect();
                 let trace: f64 = power.iter().step_by(s + 1).sum();

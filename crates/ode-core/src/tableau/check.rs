@@ -7,10 +7,7 @@ use super::{Tableau, UNCERTAINTY};
 #[non_exhaustive]
 pub enum TableauError {
     /// There are no stages, or more than [`Tableau::MAX_STAGES`].
-    #[error(
-        "`c` has {stages} nodes, but a tableau has 1 to {} stages",
-        Tableau::MAX_STAGES
-    )]
+    #[error("`c` has {stages} nodes, but a tableau has 1 to {} stages", Tableau::MAX_STAGES)]
     #[non_exhaustive]
     StageCount {
         /// The number of nodes given.
@@ -95,19 +92,10 @@ pub(super) fn vector(
 ) -> Result<Vec<f64>, TableauError> {
     let length = values.len();
     if length != stages {
-        return Err(TableauError::Length {
-            argument,
-            row,
-            length,
-            stages,
-        });
+        return Err(TableauError::Length { argument, row, length, stages });
     }
     match values.iter().position(|x| !x.is_finite()) {
-        Some(index) => Err(TableauError::NotFinite {
-            argument,
-            row,
-            index,
-        }),
+        Some(index) => Err(TableauError::NotFinite { argument, row, index }),
         None => Ok(values.to_vec()),
     }
 }
@@ -131,12 +119,7 @@ pub(super) fn matrix(
 
 pub(super) fn row_sums(argument: &'static str, a: &[f64], c: &[f64]) -> Result<(), TableauError> {
     for (row, (values, &node)) in a.chunks(c.len()).zip(c).enumerate() {
-        sums_to(values, node).map_err(|sum| TableauError::RowSum {
-            argument,
-            row,
-            sum,
-            node,
-        })?;
+        sums_to(values, node).map_err(|sum| TableauError::RowSum { argument, row, sum, node })?;
     }
     Ok(())
 }
@@ -155,9 +138,5 @@ pub(super) fn weights(
 fn sums_to(values: &[f64], target: f64) -> Result<(), f64> {
     let sum: f64 = values.iter().sum();
     let bound: f64 = values.iter().map(|x| UNCERTAINTY * x.abs()).sum();
-    if (sum - target).abs() <= bound {
-        Ok(())
-    } else {
-        Err(sum)
-    }
+    if (sum - target).abs() <= bound { Ok(()) } else { Err(sum) }
 }

@@ -51,12 +51,7 @@ impl NystromTableau {
         let b_prime = check::weights("b_prime", b_prime.as_ref(), c.len())?;
         check::row_sums("a_prime", &a_prime, &c)?;
         let velocity = Tableau::trusted(&a_prime, &b_prime, &c, None);
-        Ok(Self {
-            velocity,
-            a,
-            b,
-            embedded: None,
-        })
+        Ok(Self { velocity, a, b, embedded: None })
     }
 
     /// The method that `tableau`, say (Ã, b̃), becomes on the doubled system for (y, y'):

@@ -157,12 +157,7 @@ impl Nirk4 {
     /// The formula for any θ. The default θ gives [`NIRK4`] to the last bit.
     pub fn with_theta(theta: f64) -> Self {
         let shift = (theta - NIRK4.theta) / 2.0;
-        Self {
-            node: NIRK4.node,
-            theta,
-            p: NIRK4.p + shift,
-            q: NIRK4.q + shift,
-        }
+        Self { node: NIRK4.node, theta, p: NIRK4.p + shift, q: NIRK4.q + shift }
     }
 
     /// The Butcher tableau, with the stages f₀, g₁, g₂, f₁.

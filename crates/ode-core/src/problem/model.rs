@@ -1,0 +1,137 @@
+//! The traits for models that are types rather than closures.
+
+use super::JacobianMut;
+use crate::ModelError;
+
+/// The right-hand side of `M y' = f(t, y)` as a type; see [`Ivp::from_model`](crate::Ivp::from_model).
+///
+/// ```
+/// use ode_core::{Ivp, JacobianMut, ModelError, Ode};
+///
+/// struct Decay {
+///     rate: f64,
+/// }
+///
+/// impl Ode for Decay {
+///     fn rhs(&mut self, _t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
+///         dy[0] = -self.rate * y[0];
+///         Ok(())
+///     }
+///
+///     fn jacobian(&mut self, _t: f64, _y: &[f64], jac: &mut JacobianMut<'_>) {
+///         jac.set(0, 0, -self.rate);
+///     }
+/// }
+///
+/// let problem = Ivp::from_model(Decay { rate: 3.0 }, (0.0, 1.0), [1.0]);
+/// ```
+pub trait Ode {
+    /// Writes `f(t, y)` into `dy`, which arrives zeroed.
+    ///
+    /// # Errors
+    /// An error ends the run. To have a trial point rejected instead, write NaN.
+    fn rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError>;
+
+    /// Writes `∂f/∂y` into `jac`, which arrives zeroed. By default finite differences are used.
+    fn jacobian(&mut self, t: f64, y: &[f64], jac: &mut JacobianMut<'_>) {
+        let _ = (t, y);
+        jac.decline();
+    }
+}
+
+/// The right-hand side of `M y'' = f(t, y, y')` as a type; see
+/// [`SecondOrderIvp::from_model`](crate::SecondOrderIvp::from_model).
+pub trait SecondOrderOde {
+    /// Writes `f(t, y, v)` into `a`, which arrives zeroed; `v` is `y'`.
+    ///
+    /// # Errors
+    /// An error ends the run. To have a trial point rejected instead, write NaN.
+    fn rhs(&mut self, t: f64, y: &[f64], v: &[f64], a: &mut [f64]) -> Result<(), ModelError>;
+
+    /// Writes `∂f/∂y` and `∂f/∂y'`, which arrive zeroed. By default finite differences are used.
+    fn jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        v: &[f64],
+        by_position: &mut JacobianMut<'_>,
+        by_velocity: &mut JacobianMut<'_>,
+    ) {
+        let _ = (t, y, v, by_velocity);
+        by_position.decline();
+    }
+}
+
+/// A model of either order in first-order form, with its type erased.
+///
+/// This is the only code that is compiled anew for each user's model, which keeps their builds
+/// short. All the stages of a step cost one dynamic call, within which the model is inlined.
+pub(super) trait Function {
+    fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError>;
+
+    fn eval_stages(
+        &mut self,
+        times: &[f64],
+        n: usize,
+        y: &[f64],
+        dy: &mut [f64],
+    ) -> Result<(), ModelError> {
+        for (stage, &t) in times.iter().enumerate() {
+            self.eval(t, &y[stage * n..][..n], &mut dy[stage * n..][..n])?;
+        }
+        Ok(())
+    }
+
+    fn jacobian(&mut self, t: f64, y: &[f64], blocks: &mut [JacobianMut<'_>]);
+}
+
+pub(super) struct FirstOrder<M>(pub M);
+
+impl<M: Ode> Function for FirstOrder<M> {
+    #[inline]
+    fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
+        self.0.rhs(t, y, dy)
+    }
+
+    fn jacobian(&mut self, t: f64, y: &[f64], blocks: &mut [JacobianMut<'_>]) {
+        self.0.jacobian(t, y, &mut blocks[0]);
+    }
+}
+
+pub(super) struct SecondOrder<M>(pub M);
+
+impl<M: SecondOrderOde> Function for SecondOrder<M> {
+    #[inline]
+    fn eval(&mut self, t: f64, state: &[f64], slope: &mut [f64]) -> Result<(), ModelError> {
+        let (y, v) = state.split_at(state.len() / 2);
+        let (dy, dv) = slope.split_at_mut(y.len());
+        dy.copy_from_slice(v);
+        self.0.rhs(t, y, v, dv)
+    }
+
+    fn jacobian(&mut self, t: f64, state: &[f64], blocks: &mut [JacobianMut<'_>]) {
+        let (y, v) = state.split_at(state.len() / 2);
+        if let [by_position, by_velocity] = blocks {
+            self.0.jacobian(t, y, v, by_position, by_velocity);
+        }
+    }
+}
+
+/// A closure as a model.
+pub(super) struct Closure<F>(pub F);
+
+impl<F: FnMut(f64, &[f64], &mut [f64]) -> Result<(), ModelError>> Ode for Closure<F> {
+    #[inline]
+    fn rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
+        (self.0)(t, y, dy)
+    }
+}
+
+impl<F: FnMut(f64, &[f64], &[f64], &mut [f64]) -> Result<(), ModelError>> SecondOrderOde
+    for Closure<F>
+{
+    #[inline]
+    fn rhs(&mut self, t: f64, y: &[f64], v: &[f64], a: &mut [f64]) -> Result<(), ModelError> {
+        (self.0)(t, y, v, a)
+    }
+}

@@ -1,0 +1,199 @@
+//! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
+
+use super::model::Function;
+use super::{Course, Definition, JacobianFn, JacobianMut, Mass, Structure};
+use crate::error::{Cause, invalid};
+use crate::{Error, Stats};
+
+/// The order of the equations as they were stated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// `M y' = f(t, y)`.
+    First,
+    /// `M y'' = f(t, y, y')`, seen as `(y, v)' = (v, f)` with the mass matrix `diag(I, M)`.
+    Second,
+}
+
+/// The equations of a problem in first-order form.
+pub struct System<'a> {
+    function: Box<dyn Function + 'a>,
+    jacobian: Option<JacobianFn<'a>>,
+    order: Order,
+    len: usize,
+    structure: Structure,
+    mass: Option<Mass>,
+    dae_index: Option<Vec<u8>>,
+    /// The least and the greatest time that `f` is shown.
+    window: (f64, f64),
+    /// The counters of the run.
+    pub stats: Stats,
+}
+
+impl<'a> System<'a> {
+    /// Checks a problem, and returns its equations and its initial time and state.
+    pub fn of(problem: impl super::Problem<'a>) -> Result<(Self, f64, Vec<f64>), Error> {
+        let (system, course) = Self::new(problem.into_definition())?;
+        Ok((system, course.span.0, course.y0))
+    }
+
+    pub(crate) fn new(definition: Definition<'a>) -> Result<(Self, Course<'a>), Error> {
+        let Definition { function, jacobian, order, equations, structure, mass, dae_index, course } =
+            definition;
+        let len = course.y0.len();
+        if order == Order::Second && len != 2 * equations {
+            return Err(invalid(
+                "v0",
+                format_args!("has length {}, but `y0` has length {equations}", len - equations),
+            ));
+        }
+        let (t0, t1) = course.span;
+        if !(t1 - t0).is_finite() {
+            return Err(invalid(
+                "span",
+                format_args!("the time span ({t0:?}, {t1:?}) must have a finite length"),
+            ));
+        }
+        if course.breakpoints.iter().any(|t| t.is_nan()) {
+            return Err(invalid("breakpoints", "one is NaN"));
+        }
+        let system = Self {
+            function,
+            jacobian,
+            order,
+            len,
+            structure: structure.check(equations)?,
+            mass: mass.check(equations, len - equations)?,
+            dae_index: check_index(dae_index, len)?,
+            window: (f64::NEG_INFINITY, f64::INFINITY),
+            stats: Stats::default(),
+        };
+        Ok((system, course))
+    }
+
+    /// The length of a state.
+    #[inline]
+    pub fn dimension(&self) -> usize {
+        self.len
+    }
+
+    /// The size of the matrices: the length of a state, or half of it for second order.
+    #[inline]
+    pub fn equations(&self) -> usize {
+        match self.order {
+            Order::First => self.len,
+            Order::Second => self.len / 2,
+        }
+    }
+
+    /// The order of the equations as they were stated.
+    #[inline]
+    pub fn order(&self) -> Order {
+        self.order
+    }
+
+    /// The structure of each block of the Jacobian.
+    #[inline]
+    pub fn structure(&self) -> &Structure {
+        &self.structure
+    }
+
+    /// The mass matrix in first-order form, unless it is the identity.
+    #[inline]
+    pub fn mass(&self) -> Option<&Mass> {
+        self.mass.as_ref()
+    }
+
+    /// Component `i` of `M x`.
+    #[inline]
+    pub fn mass_times(&self, i: usize, x: &[f64]) -> f64 {
+        self.mass.as_ref().map_or(x[i], |mass| mass.row_times(i, x))
+    }
+
+    /// Each variable's index, if any is above 1.
+    #[inline]
+    pub fn dae_index(&self) -> Option<&[u8]> {
+        self.dae_index.as_deref()
+    }
+
+    /// Writes `f(t, y)`.
+    #[inline]
+    pub fn rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        self.stats.rhs_evals += 1;
+        dy.fill(0.0);
+        let t = self.confined(t);
+        self.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
+    }
+
+    /// Writes `f` at several times, for states and slopes that lie one after another.
+    #[inline]
+    pub fn rhs_stages<const S: usize>(
+        &mut self,
+        times: [f64; S],
+        y: &[f64],
+        dy: &mut [f64],
+    ) -> Result<(), Error> {
+        self.stats.rhs_evals += S;
+        dy.fill(0.0);
+        let mut times = times;
+        for t in &mut times {
+            *t = self.confined(*t);
+        }
+        self.function
+            .eval_stages(&times, self.len, y, dy)
+            .map_err(|error| Cause::Model(error).into())
+    }
+
+    /// Has the user write the Jacobian into `values`: one block, or for second order `∂f/∂y`
+    /// followed by `∂f/∂y'`. Returns `false` if they supply none.
+    pub fn supplied_jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        values: &mut [f64],
+    ) -> Result<bool, Error> {
+        values.fill(0.0);
+        let (t, n) = (self.confined(t), self.equations());
+        let count = if self.order == Order::First { 1 } else { 2 };
+        let (first, second) = values.split_at_mut(values.len() / count);
+        let mut blocks = [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
+        match &mut self.jacobian {
+            Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
+            None => self.function.jacobian(t, y, &mut blocks[..count]),
+        }
+        match blocks[0].stray_entry.or(blocks[1].stray_entry) {
+            Some(entry) => Err(invalid(
+                "jacobian",
+                format_args!("entry {entry:?} is outside the matrix or its declared structure"),
+            )),
+            None => Ok(!blocks[0].declined),
+        }
+    }
+
+    /// Keeps the times that `f` is shown between these two, given in either order.
+    pub(crate) fn confine(&mut self, a: f64, b: f64) {
+        self.window = (a.min(b), a.max(b));
+    }
+
+    #[inline(always)]
+    fn confined(&self, t: f64) -> f64 {
+        let t = if t < self.window.0 { self.window.0 } else { t };
+        if t > self.window.1 { self.window.1 } else { t }
+    }
+}
+
+fn check_index(index: Option<Vec<u8>>, n: usize) -> Result<Option<Vec<u8>>, Error> {
+    let Some(index) = index else { return Ok(None) };
+    if index.len() != n {
+        return Err(invalid(
+            "dae_index",
+            format_args!("has {} values for {n} variables", index.len()),
+        ));
+    }
+    match index.iter().max() {
+        Some(highest @ 4..) => {
+            Err(invalid("dae_index", format_args!("index {highest} is above the limit of 3")))
+        }
+        Some(2 | 3) => Ok(Some(index)),
+        _ => Ok(None),
+    }
+}

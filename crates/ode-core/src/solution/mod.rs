@@ -1,0 +1,168 @@
+//! The result of a run.
+
+mod csv;
+mod recorder;
+mod stats;
+
+pub(crate) use recorder::Recorder;
+pub use recorder::Save;
+pub use stats::Stats;
+
+use crate::Error;
+use crate::error::Cause;
+use crate::problem::Order;
+use crate::stepping::interpolant::evaluate;
+
+/// Why a run, or a call on an [`Integrator`](crate::Integrator), came to an end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The end of the span is still ahead. A [`Solution`] has this status only within an error.
+    Unfinished,
+    /// The end of the span is reached.
+    Finished,
+    /// A terminal event fired.
+    TerminalEvent,
+    /// The observer or the right-hand side asked to stop.
+    Stopped,
+}
+
+/// One firing of an [`Event`](crate::Event).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EventRecord {
+    /// Which event fired, counted from 0 in the order in which they were added.
+    pub index: usize,
+    /// When it fired.
+    pub time: f64,
+    /// The state then, before any action.
+    pub state: Vec<f64>,
+}
+
+/// The dense output of one step.
+#[derive(Clone, Debug)]
+struct Piece {
+    start: f64,
+    h: f64,
+    /// Where its initial state, followed by its coefficients, lies in `Solution::coefficients`.
+    values: std::ops::Range<usize>,
+}
+
+/// The states that a run saved, where it ended, its events and its cost.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    order: Order,
+    /// 1 if time runs forwards, otherwise -1.
+    direction: f64,
+    times: Vec<f64>,
+    states: Vec<f64>,
+    pieces: Vec<Piece>,
+    coefficients: Vec<f64>,
+    final_time: f64,
+    final_state: Vec<f64>,
+    events: Vec<EventRecord>,
+    status: Status,
+    pub(crate) stats: Stats,
+    pub(crate) global_error: Option<f64>,
+}
+
+impl Solution {
+    /// The saved times, in the order of the run. Where an action or a repair made the state
+    /// jump, [`Save::Steps`] and [`Save::Dense`] list the time twice: before and after.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The state at `times()[i]`; empty if there is no such time.
+    pub fn state(&self, i: usize) -> &[f64] {
+        let n = self.final_state.len();
+        if i < self.times.len() { &self.states[i * n..][..n] } else { &[] }
+    }
+
+    /// Each saved time with its state.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (f64, &[f64])> + ExactSizeIterator {
+        self.times.iter().enumerate().map(|(i, &t)| (t, self.state(i)))
+    }
+
+    /// The time at which the run ended, whatever was saved.
+    pub fn final_time(&self) -> f64 {
+        self.final_time
+    }
+
+    /// The state in which the run ended, whatever was saved.
+    pub fn final_state(&self) -> &[f64] {
+        &self.final_state
+    }
+
+    /// The positions `y` in [`state(i)`](Self::state); for a first-order problem, all of it.
+    pub fn positions(&self, i: usize) -> &[f64] {
+        self.split(self.state(i)).0
+    }
+
+    /// The velocities `y'` in [`state(i)`](Self::state); empty for a first-order problem.
+    pub fn velocities(&self, i: usize) -> &[f64] {
+        self.split(self.state(i)).1
+    }
+
+    /// The positions in the final state; see [`positions`](Self::positions).
+    pub fn final_positions(&self) -> &[f64] {
+        self.split(&self.final_state).0
+    }
+
+    /// The velocities in the final state; see [`velocities`](Self::velocities).
+    pub fn final_velocities(&self) -> &[f64] {
+        self.split(&self.final_state).1
+    }
+
+    /// The state at time `t`; where it jumps, the state after the jump.
+    ///
+    /// # Errors
+    /// With [`Save::Dense`], if the run did not pass `t`. With any other mode, if `t` is neither
+    /// a saved time nor the final one.
+    pub fn at(&self, t: f64) -> Result<Vec<f64>, Error> {
+        let reached = |time: f64| self.direction * time <= self.direction * t;
+        if t == self.final_time {
+            return Ok(self.final_state.clone());
+        }
+        let rows = self.times.partition_point(|&time| reached(time));
+        if rows > 0 && self.times[rows - 1] == t {
+            return Ok(self.state(rows - 1).to_vec());
+        }
+        let pieces = self.pieces.partition_point(|piece| reached(piece.start));
+        if pieces == 0 || reached(self.final_time) {
+            return Err(Cause::NotSaved { time: t }.into());
+        }
+        let piece = &self.pieces[pieces - 1];
+        let mut state = vec![0.0; self.final_state.len()];
+        evaluate(&self.coefficients[piece.values.clone()], (t - piece.start) / piece.h, &mut state);
+        Ok(state)
+    }
+
+    /// The events that fired, in the order of the run.
+    pub fn events(&self) -> &[EventRecord] {
+        &self.events
+    }
+
+    /// Why the run ended.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// What the run cost.
+    pub fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    /// The estimate of `max |error| / (1 + |y|)` over the saved times, if a
+    /// [`global_tolerance`](crate::Solver::global_tolerance) was set. It errs on the high side.
+    pub fn global_error(&self) -> Option<f64> {
+        self.global_error
+    }
+
+    fn split<'s>(&self, state: &'s [f64]) -> (&'s [f64], &'s [f64]) {
+        match self.order {
+            Order::First => (state, &[]),
+            Order::Second => state.split_at(state.len() / 2),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The counters of a run.
+
+/// The work that a run did. Under a global tolerance, that of all its passes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Steps that advanced the solution.
+    pub accepted_steps: usize,
+    /// Attempts that were abandoned, for too large an error or for any other setback.
+    pub rejected_steps: usize,
+    /// Evaluations of the right-hand side, those for finite differences included.
+    pub rhs_evals: usize,
+    /// Jacobians formed, by the user's function or by finite differences.
+    pub jacobian_evals: usize,
+    /// Factorisations, where all the matrices for one Jacobian and step size count as one.
+    pub factorizations: usize,
+    /// Newton iterations; a method that solves its stages in turn counts those of each stage.
+    pub newton_iterations: usize,
+    /// Fixed-point iterations, which need no Jacobian.
+    pub fixed_point_iterations: usize,
+    /// Changes between fixed-point and Newton iteration, in either direction.
+    pub iteration_switches: usize,
+}

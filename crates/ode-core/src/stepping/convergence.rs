@@ -1,0 +1,197 @@
+//! The convergence test of every iteration for stage values (Hairer & Wanner II, IV.8).
+//!
+//! Corrections that shrink by the rate `θ` leave an error of `θ / (1 - θ)` times the last one.
+
+/// The share of the tolerance that an iteration may leave as its error.
+const TOLERANCE_SHARE: f64 = 0.03;
+/// At this rate or above, an iteration counts as diverging.
+const DIVERGING: f64 = 0.95;
+/// Where the step cannot shrink, a rate above this calls for a new Jacobian.
+const SLOW: f64 = 0.85;
+/// Where the step cannot shrink, the limits on iterations and on new Jacobians within it.
+const PERSISTENT_ITERATIONS: usize = 400;
+const PERSISTENT_JACOBIANS: usize = 40;
+
+/// How far an iteration must go, in the weighted norm.
+#[derive(Clone, Copy, Debug)]
+pub struct Goal {
+    /// The norm of one rounding error in the state.
+    pub rounding: f64,
+    /// Whether to go on until only rounding errors are left.
+    pub to_rounding: bool,
+    /// Whether the step size is fixed, so that giving up ends the run.
+    pub persistent: bool,
+}
+
+/// What to do after an iteration.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// Iterate again.
+    Continue,
+    /// The iterate is good enough.
+    Converged,
+    /// Take the last correction back, evaluate the Jacobian at that iterate, and go on.
+    /// Only a persistent goal asks for this.
+    Relinearize,
+    /// Give up.
+    Diverged,
+}
+
+/// Watches the corrections of one iteration.
+#[derive(Clone, Copy, Debug)]
+pub struct ConvergenceTest {
+    goal: Goal,
+    tolerance: f64,
+    limit: usize,
+    iterations: usize,
+    jacobians: usize,
+    /// The last two corrections, the latest first; zero where there is none.
+    previous: [f64; 2],
+    rate: Option<f64>,
+}
+
+impl ConvergenceTest {
+    /// A test that allows `limit` iterations, or many more if the goal is persistent.
+    #[inline]
+    pub fn new(goal: Goal, limit: usize) -> Self {
+        Self {
+            goal,
+            tolerance: TOLERANCE_SHARE.max(2.0 * goal.rounding),
+            limit: if goal.persistent || goal.to_rounding { PERSISTENT_ITERATIONS } else { limit },
+            iterations: 0,
+            jacobians: 0,
+            previous: [0.0; 2],
+            rate: None,
+        }
+    }
+
+    /// Lets the first correction be judged by a rate that was measured with the same matrix in
+    /// the same step, as at an earlier stage.
+    #[inline]
+    pub fn expecting(mut self, rate: Option<f64>) -> Self {
+        self.rate = rate;
+        self
+    }
+
+    /// Multiplies the error that may be left, for a method that magnifies it or can afford more.
+    #[inline]
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.tolerance = (factor * TOLERANCE_SHARE).max(2.0 * self.goal.rounding);
+        self
+    }
+
+    /// The number of corrections judged.
+    #[inline]
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// The factor by which the corrections shrink, once it is known.
+    #[inline]
+    pub fn rate(&self) -> Option<f64> {
+        self.rate
+    }
+
+    /// Judges the iterate by the weighted norm of the correction that made it.
+    #[inline]
+    pub fn judge(&mut self, correction: f64) -> Verdict {
+        self.iterations += 1;
+        if !correction.is_finite() {
+            return if self.previous[0] > 0.0 { self.struggle() } else { Verdict::Diverged };
+        }
+        let [last, before] = self.previous;
+        self.previous = [correction, last];
+        // Corrections at the level of rounding say nothing about the rate.
+        if last > 4.0 * self.goal.rounding {
+            let latest = correction / last;
+            // Complex eigenvalues make single ratios swing; their geometric mean is steadier.
+            self.rate = Some(if before > 0.0 { (correction / before).sqrt() } else { latest });
+        }
+        if self.is_converged(correction, last) {
+            return Verdict::Converged;
+        }
+        let Some(rate) = self.rate.filter(|_| last > 0.0) else { return Verdict::Continue };
+        let Some(left) = self.limit.checked_sub(self.iterations + 1) else {
+            return Verdict::Diverged;
+        };
+        if self.goal.persistent || self.goal.to_rounding {
+            return if rate > SLOW && correction > self.tolerance {
+                self.struggle()
+            } else {
+                Verdict::Continue
+            };
+        }
+        let mut foreseen = correction * rate;
+        for _ in 0..=left {
+            foreseen *= rate;
+            if rate < DIVERGING && foreseen <= self.tolerance * (1.0 - rate) {
+                return Verdict::Continue;
+            }
+        }
+        Verdict::Diverged
+    }
+
+    #[inline]
+    fn is_converged(&self, correction: f64, last: f64) -> bool {
+        let remains_below =
+            |bound: f64| self.rate.is_some_and(|rate| correction * rate <= bound * (1.0 - rate));
+        if self.goal.to_rounding {
+            let stalled = last > 0.0 && correction >= last && correction <= self.tolerance;
+            correction <= 0.01 * self.goal.rounding
+                || stalled
+                || (last > 0.0 && remains_below(0.001 * self.goal.rounding))
+        } else {
+            correction <= 0.1 * self.tolerance
+                || correction <= self.goal.rounding
+                || remains_below(self.tolerance)
+        }
+    }
+
+    fn struggle(&mut self) -> Verdict {
+        if !self.goal.persistent || self.jacobians == PERSISTENT_JACOBIANS {
+            return Verdict::Diverged;
+        }
+        self.jacobians += 1;
+        self.previous = [0.0; 2];
+        self.rate = None;
+        Verdict::Relinearize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ADAPTIVE: Goal = Goal { rounding: 1e-10, to_rounding: false, persistent: false };
+    const FIXED: Goal = Goal { rounding: 1e-10, to_rounding: true, persistent: true };
+
+    /// The first verdict other than `Continue` on geometric corrections, and the error then left.
+    fn outcome(goal: Goal, rate: f64) -> (Verdict, f64) {
+        let mut test = ConvergenceTest::new(goal, 10);
+        let mut correction = 100.0;
+        loop {
+            match test.judge(correction) {
+                Verdict::Continue => correction *= rate,
+                verdict => return (verdict, correction * rate / (1.0 - rate)),
+            }
+        }
+    }
+
+    #[test]
+    fn convergence_leaves_no_more_than_the_goal() {
+        for rate in [1e-6, 0.01, 0.3] {
+            let (verdict, left) = outcome(ADAPTIVE, rate);
+            assert!(verdict == Verdict::Converged && left <= TOLERANCE_SHARE);
+            let (verdict, left) = outcome(FIXED, rate);
+            assert!(verdict == Verdict::Converged && left <= FIXED.rounding);
+        }
+    }
+
+    #[test]
+    fn slow_iterations_are_given_up_unless_the_step_is_fixed() {
+        assert_eq!(outcome(ADAPTIVE, 0.8).0, Verdict::Diverged);
+        assert_eq!(outcome(ADAPTIVE, f64::NAN).0, Verdict::Diverged);
+        assert_eq!(outcome(FIXED, 0.8).0, Verdict::Converged);
+        assert_eq!(outcome(FIXED, 2.0).0, Verdict::Relinearize);
+    }
+}

@@ -1,0 +1,250 @@
+//! The contract between the driver and a method, and the parts that all steppers share.
+
+pub mod convergence;
+pub mod interpolant;
+pub mod norm;
+
+pub use convergence::Goal;
+pub use interpolant::Interpolant;
+
+use crate::Error;
+use crate::memory::Budget;
+use crate::problem::System;
+
+/// A method that a [`Solver`](crate::Solver) can run.
+///
+/// This trait is sealed. To run coefficients of your own, make a [`Tableau`](crate::Tableau).
+pub trait Method: Build {}
+
+/// The sealed part of [`Method`].
+pub trait Build {
+    /// Checks that the method suits the system, and allocates all that its steps will need.
+    fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error>;
+}
+
+impl<M: Build + ?Sized> Build for &M {
+    fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
+        (**self).build(system, setup)
+    }
+}
+
+impl<M: Method + ?Sized> Method for &M {}
+
+/// The means that a method is given.
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    /// The memory left for matrices and workspace.
+    pub budget: Budget,
+    /// The most threads to use.
+    pub threads: usize,
+    /// Which instructions the kernels may use.
+    pub instructions: Instructions,
+    /// Whether the step size is chosen by error estimates. If not, nobody reads them.
+    pub adaptive: bool,
+}
+
+/// Which instructions the kernels may use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Instructions {
+    /// The best that the processor has.
+    #[default]
+    Detected,
+    /// Only those that every processor has.
+    Portable,
+}
+
+/// What a method hands to the driver.
+pub struct Engine {
+    /// Attempts the steps.
+    pub stepper: Box<dyn Stepper>,
+    /// The algebraic equations, if the mass matrix is singular.
+    pub constraints: Option<Box<dyn Constraints>>,
+}
+
+/// What to do about a state that violates the algebraic equations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Inconsistency {
+    /// Return an error, unless the violation is within the tolerance.
+    Refuse,
+    /// Change the algebraic variables.
+    Repair,
+}
+
+/// The algebraic equations hidden in a singular mass matrix.
+pub trait Constraints {
+    /// Makes `y` satisfy them at time `t`, leaving `M y` as it is.
+    fn enforce(
+        &mut self,
+        system: &mut System<'_>,
+        t: f64,
+        y: &mut [f64],
+        weights: &[f64],
+        policy: Inconsistency,
+    ) -> Result<(), Error>;
+}
+
+/// The step to attempt.
+#[derive(Clone, Copy, Debug)]
+pub struct Step<'a> {
+    /// The time at its start.
+    pub t: f64,
+    /// Its size, negative when time runs backwards.
+    pub h: f64,
+    /// The state at its start.
+    pub y: &'a [f64],
+    /// What rounding has lost from `y` so far.
+    pub carry: &'a [f64],
+    /// `f(t, y)`, which is finite.
+    pub slope: &'a [f64],
+    /// The reciprocal of each component's tolerance.
+    pub weights: &'a [f64],
+    /// How far to iterate.
+    pub goal: Goal,
+}
+
+/// The result of an attempt.
+#[derive(Debug)]
+pub struct Trial {
+    /// The change of the state, which the stepper writes.
+    pub increment: Vec<f64>,
+    /// The estimate of each component's local error, which an adaptive stepper writes.
+    pub error: Vec<f64>,
+    /// The state at the end, once [`complete`](Self::complete) has run.
+    pub end_state: Vec<f64>,
+    /// `f` at the end, once [`complete`](Self::complete) has run.
+    pub end_slope: Vec<f64>,
+}
+
+impl Trial {
+    /// Room for a system with `n` components.
+    pub fn new(n: usize, budget: &mut Budget) -> Result<Self, Error> {
+        Ok(Self {
+            increment: budget.vector(n)?,
+            error: budget.vector(n)?,
+            end_state: budget.vector(n)?,
+            end_slope: budget.vector(n)?,
+        })
+    }
+
+    /// Adds the increment to the state and evaluates `f` there. A step may only end where both
+    /// are finite, so that the next one can start.
+    #[inline]
+    pub fn complete(&mut self, system: &mut System<'_>, step: &Step<'_>) -> Result<(), Setback> {
+        let n = step.y.len();
+        let (end, increment, carry) =
+            (&mut self.end_state[..n], &self.increment[..n], &step.carry[..n]);
+        for i in 0..n {
+            end[i] = step.y[i] + (increment[i] + carry[i]);
+        }
+        Setback::require_finite(end, n)?;
+        system.rhs(step.t + step.h, end, &mut self.end_slope)?;
+        Setback::require_finite(&self.end_slope, n)
+    }
+}
+
+/// Why an attempt was abandoned.
+#[derive(Debug)]
+pub enum Setback {
+    /// The iteration diverges, or converges too slowly to be worth finishing.
+    Diverged {
+        /// The component with the largest correction.
+        component: usize,
+    },
+    /// The iteration matrix is singular.
+    SingularMatrix {
+        /// The column without a pivot.
+        component: usize,
+    },
+    /// `f` is not finite at a trial point.
+    NonFinite {
+        /// The first such component.
+        component: usize,
+    },
+    /// No other step size would help.
+    Fatal(Error),
+}
+
+impl Setback {
+    /// Checks `values`, which hold vectors of length `n` one after another.
+    #[inline]
+    pub fn require_finite(values: &[f64], n: usize) -> Result<(), Self> {
+        norm::first_non_finite(values).map_or(Ok(()), |k| Err(Self::NonFinite { component: k % n }))
+    }
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+/// What the driver must know about a method, at its present order.
+#[derive(Clone, Copy, Debug)]
+pub struct Profile {
+    /// The error estimate is proportional to `h` to this power.
+    pub error_order: f64,
+    /// The share that is taken of the step size which would just meet the tolerance.
+    pub safety: f64,
+    /// The `γ` of [`Stepper::filter`].
+    pub gamma: f64,
+    /// The fractions of a step near which the interpolant is least accurate.
+    pub defect_points: &'static [f64],
+    /// The highest degree that an interpolant can have, at any order.
+    pub max_degree: usize,
+    /// Whether `f` is evaluated beyond the end of a step.
+    pub overshoots: bool,
+    /// What to try when the steps run out, to follow "raise `max_steps`, or".
+    pub advice: &'static str,
+}
+
+/// Whether the convergence of an iteration may have been an illusion; see `driver::audit`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Convergence {
+    /// No Jacobian was used, or the stepper has seen the equations satisfied.
+    Certain,
+    /// The corrections became small, which a Jacobian that is far too large also achieves.
+    Apparent,
+}
+
+/// Attempts one step and interpolates within it. It knows nothing of output or events.
+///
+/// Each [`attempt`](Self::attempt) is followed by [`accept`](Self::accept) or by
+/// [`reject`](Self::reject). Nothing here allocates.
+pub trait Stepper {
+    /// What the driver must know.
+    fn profile(&self) -> &Profile;
+
+    /// Forgets earlier steps, because a run begins or the solution has jumped. `accuracy` is the
+    /// relative accuracy that the tolerances ask for, from which to choose an order.
+    fn reset(&mut self, accuracy: f64);
+
+    /// Solves the stage equations, writes the trial's increment and error, and completes it.
+    fn attempt(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback>;
+
+    /// Writes the dense output of the successful attempt just made.
+    fn interpolate(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &Trial,
+        interpolant: &mut Interpolant,
+    ) -> Result<(), Setback>;
+
+    /// Replaces `v` by about `(M - γhJ)⁻¹ γh v`, with the matrices of the attempt just made. This
+    /// turns a defect in the equations into the error that it causes, stiff or not.
+    fn filter(&mut self, v: &mut [f64]);
+
+    /// The attempt stands. Given the ratio of the next step size to this one that the error
+    /// allows, returns the ratio to use, which may spare a factorisation or suit another order.
+    fn accept(&mut self, ratio: f64) -> f64;
+
+    /// The attempt is abandoned: after a setback, or without one for too large an error. Returns
+    /// the largest ratio of the next step size to this one that is worth trying. That is 1 only
+    /// if the error was the cause, or if something else will change, such as the Jacobian.
+    fn reject(&mut self, setback: Option<&Setback>) -> f64;
+}
