@@ -3,6 +3,7 @@
 //! Most programs use the `odekit` crate, which re-exports this one with all the methods. To depend
 //! on less, pair this crate with `ode-implicit` or `ode-nystrom`.
 
+pub mod analysis;
 mod error;
 mod memory;
 mod problem;

@@ -1,6 +1,6 @@
 //! The Butcher tableau of a method for y' = f(t, y) (Hairer, Nørsett & Wanner I, II.7).
 
-use super::{TableauError, UNCERTAINTY, check};
+use super::{TableauError, check};
 
 /// The coefficients (A, b, c) of a Runge-Kutta method, and optionally embedded weights b̂.
 ///
@@ -44,8 +44,9 @@ pub enum TableauKind {
 }
 
 impl Tableau {
-    /// The most stages that a tableau may have.
-    pub const MAX_STAGES: usize = 32;
+    /// The most stages that a tableau may have. With many more, the stability function of a full
+    /// matrix would be lost in rounding.
+    pub const MAX_STAGES: usize = 24;
 
     /// Builds a tableau from the rows of A (zeros included), the weights and the nodes.
     ///
@@ -116,39 +117,5 @@ impl Tableau {
     /// The embedded weights b̂, if there are any.
     pub fn embedded(&self) -> Option<&[f64]> {
         self.embedded.as_deref()
-    }
-
-    /// Classifies A. Only exact zeros make it triangular.
-    pub fn kind(&self) -> TableauKind {
-        let zero_from_diagonal = |offset: usize| {
-            (0..self.stages()).all(|i| self.row(i)[i + offset..].iter().all(|&x| x == 0.0))
-        };
-        if zero_from_diagonal(0) {
-            TableauKind::Explicit
-        } else if zero_from_diagonal(1) {
-            TableauKind::DiagonallyImplicit
-        } else if self.has_single_eigenvalue() {
-            TableauKind::SinglyImplicit
-        } else {
-            TableauKind::FullyImplicit
-        }
-    }
-
-    /// N = A - λI is nilpotent when all its powers have zero trace.
-    fn has_single_eigenvalue(&self) -> bool {
-        let s = self.stages();
-        let lambda = (0..s).map(|i| self.a(i, i)).sum::<f64>() / s as f64;
-        let shifted = |i, j| self.a(i, j) - if i == j { lambda } else { 0.0 };
-        let entries = || (0..s * s).map(|k| (k / s, k % s));
-        let mut power: Vec<_> = entries().map(|(i, j)| shifted(i, j)).collect();
-        lambda != 0.0
-            && (2..=s).all(|k| {
-                let size: f64 =
-                    entries().map(|(i, j)| (power[i * s + j] * self.a(j, i)).abs()).sum();
-                let entry = |(i, j)| (0..s).map(|m| power[i * s + m] * shifted(m, j)).sum();
-                power = entries().map(entry).collect();
-                let trace: f64 = power.iter().step_by(s + 1).sum();
-                trace.abs() <= k as f64 * UNCERTAINTY * size
-            })
     }
 }

@@ -1,6 +1,6 @@
 //! What a tableau must satisfy on entry.
 
-use super::{Tableau, UNCERTAINTY};
+use super::{LARGEST_RESIDUAL, Tableau, UNCERTAINTY};
 
 /// Why coefficients were refused. Indices count from zero.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -138,5 +138,9 @@ pub(super) fn weights(
 fn sums_to(values: &[f64], target: f64) -> Result<(), f64> {
     let sum: f64 = values.iter().sum();
     let bound: f64 = values.iter().map(|x| UNCERTAINTY * x.abs()).sum();
-    if (sum - target).abs() <= bound { Ok(()) } else { Err(sum) }
+    if (sum - target).abs() <= bound.min(LARGEST_RESIDUAL * target.abs().max(1.0)) {
+        Ok(())
+    } else {
+        Err(sum)
+    }
 }

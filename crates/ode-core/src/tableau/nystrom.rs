@@ -1,6 +1,6 @@
 //! The tableau of a method for y'' = f(t, y, y') (Hairer, Nørsett & Wanner I, II.14).
 
-use super::{Tableau, TableauError, TableauKind, check};
+use super::{Tableau, TableauError, check};
 
 /// The coefficients (A, A', b, b', c) of a Runge-Kutta-Nyström method for y'' = f(t, y, y'),
 /// and optionally an embedded pair (b̂, b̂').
@@ -128,19 +128,5 @@ impl NystromTableau {
     /// The embedded weights (b̂, b̂'), if there are any.
     pub fn embedded(&self) -> Option<(&[f64], &[f64])> {
         self.embedded.as_deref().zip(self.velocity.embedded())
-    }
-
-    /// Explicit or diagonally implicit if both A and A' are, and otherwise fully implicit.
-    pub fn kind(&self) -> TableauKind {
-        let s = self.stages();
-        let zero = |i, j| self.a(i, j) == 0.0 && self.a_prime(i, j) == 0.0;
-        let zero_from_diagonal = |offset| (0..s).all(|i| (i + offset..s).all(|j| zero(i, j)));
-        if zero_from_diagonal(0) {
-            TableauKind::Explicit
-        } else if zero_from_diagonal(1) {
-            TableauKind::DiagonallyImplicit
-        } else {
-            TableauKind::FullyImplicit
-        }
     }
 }
