@@ -51,7 +51,9 @@ pub enum Cause {
     Invalid { argument: &'static str, problem: String },
     #[error("this method cannot solve {what}; use {instead}")]
     Unsupported { what: &'static str, instead: &'static str },
-    #[error("the initial state is not finite in component {component}; check `y0`")]
+    #[error(
+        "the state is not finite in component {component}; check `y0`, or the action or restart that set it"
+    )]
     NonFiniteState { component: usize },
     #[error(
         "the right-hand side is not finite (NaN or infinite) in component {component}; \

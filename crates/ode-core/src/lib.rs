@@ -4,16 +4,23 @@
 //! on less, pair this crate with `ode-implicit` or `ode-nystrom`.
 
 pub mod analysis;
+mod driver;
 mod error;
+mod integrator;
 mod memory;
 mod problem;
+mod settings;
 mod solution;
+mod solver;
 mod stepping;
 mod tableau;
 
 pub use error::{Error, ErrorKind, ModelError, Stop};
+pub use integrator::Integrator;
 pub use problem::{Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde};
+pub use settings::StageAccuracy;
 pub use solution::{EventRecord, Save, Solution, Stats, Status};
+pub use solver::Solver;
 pub use stepping::Method;
 pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};
 
@@ -28,7 +35,7 @@ pub mod internal {
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
     pub use crate::stepping::{
         Build, Constraints, Convergence, Engine, Inconsistency, Instructions, Profile, Setback,
-        Setup, Step, Stepper, Trial, norm,
+        Setup, Step, Stepper, Trial, norm, power,
     };
     pub use crate::tableau::coefficients;
 }

@@ -159,6 +159,10 @@ impl Solution {
         self.global_error
     }
 
+    pub(crate) fn without_interpolants(self) -> Self {
+        Self { pieces: Vec::new(), coefficients: Vec::new(), ..self }
+    }
+
     fn split<'s>(&self, state: &'s [f64]) -> (&'s [f64], &'s [f64]) {
         match self.order {
             Order::First => (state, &[]),

@@ -46,6 +46,7 @@ impl Save {
 }
 
 /// A solution in the making.
+#[derive(Clone)]
 pub(crate) struct Recorder<'s> {
     save: &'s Save,
     solution: Solution,
@@ -118,6 +119,14 @@ impl<'s> Recorder<'s> {
             Save::Steps | Save::Dense => self.new_row(t, y.len())?.copy_from_slice(y),
         }
         Ok(())
+    }
+
+    /// Records a stretch up to `end` over which the state stays `y`.
+    pub fn unchanged_until(&mut self, end: f64, y: &[f64]) -> Result<(), Error> {
+        while let Some(t) = self.output_before(end) {
+            self.new_row(t, y.len())?.copy_from_slice(y);
+        }
+        self.point(end, y)
     }
 
     /// Records the state after a possible jump.

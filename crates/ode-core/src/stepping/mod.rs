@@ -3,6 +3,7 @@
 pub mod convergence;
 pub mod interpolant;
 pub mod norm;
+pub mod power;
 
 pub use convergence::Goal;
 pub use interpolant::Interpolant;

@@ -1,0 +1,63 @@
+//! The choice of the next step size from the error estimates: the smaller of the classical
+//! prediction and Gustafsson's, which also follows their trend (Hairer & Wanner II, IV.8).
+
+use crate::stepping::Profile;
+use crate::stepping::power::{exp2, log2};
+
+/// The bounds on the ratio of one step size to the last.
+const MAX_GROWTH: f64 = 8.0;
+const MAX_SHRINKAGE: f64 = 0.1;
+/// Errors below this say little about the trend, since an estimate can pass through zero.
+const TREND_FLOOR: f64 = 0.01;
+
+/// The last accepted step.
+#[derive(Clone, Copy)]
+struct Accepted {
+    size: f64,
+    log_error: f64,
+    order: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Controller {
+    last: Option<Accepted>,
+}
+
+impl Controller {
+    pub fn reset(&mut self) {
+        self.last = None;
+    }
+
+    /// The ratio after a step of `size` was accepted, at the attempt after `failures` others.
+    #[inline]
+    pub fn after_success(
+        &mut self,
+        size: f64,
+        error: f64,
+        failures: usize,
+        profile: &Profile,
+    ) -> f64 {
+        let order = profile.error_order;
+        let log_error = log2(error.max(1e-100));
+        let mut log_ratio = -log_error / order;
+        if let Some(last) = self.last.filter(|last| last.order == order) {
+            let trend = log2(size / last.size) + (last.log_error - log_error) / order;
+            log_ratio += trend.min(0.0);
+        }
+        self.last = Some(Accepted { size, log_error: log_error.max(log2(TREND_FLOOR)), order });
+        let most = if failures == 0 { MAX_GROWTH } else { 1.0 };
+        (profile.safety * exp2(log_ratio)).clamp(2.0 * MAX_SHRINKAGE, most)
+    }
+
+    /// The ratio after an error above 1, or NaN, at the attempt after `failures` others.
+    pub fn after_excess(&self, error: f64, failures: usize, profile: &Profile) -> f64 {
+        // When the assumed order has already failed, or there is no history, a jump or a stiff
+        // transient is likely, where the error falls far more slowly.
+        let order = match (failures, self.last) {
+            (0, Some(_)) => profile.error_order,
+            (0 | 1, _) => profile.error_order.min(3.0),
+            _ => 1.5,
+        };
+        (profile.safety * error.powf(-1.0 / order)).max(MAX_SHRINKAGE)
+    }
+}

@@ -1,0 +1,78 @@
+//! Finds the cause when a run cannot go on.
+
+use super::Driver;
+use crate::error::Cause;
+use crate::solution::Recorder;
+use crate::stepping::{Setback, norm};
+use crate::{Error, Status};
+
+/// A non-finite value this few steps ago is taken as the reason why the steps have shrunk.
+const RECENT_STEPS: usize = 20;
+
+/// The last time that `f` was not finite at a trial point.
+#[derive(Clone, Copy)]
+pub(super) struct DomainEdge {
+    pub component: usize,
+    pub accepted_steps: usize,
+}
+
+impl Driver<'_> {
+    /// Why no step can be taken, after this setback or, without one, after too large an error.
+    #[cold]
+    pub(super) fn diagnose(&self, setback: Option<Setback>) -> Error {
+        let recent_edge = self
+            .edge
+            .filter(|edge| self.system.stats.accepted_steps <= edge.accepted_steps + RECENT_STEPS);
+        let cause = match (setback, self.blow_up(), recent_edge) {
+            (Some(Setback::Fatal(error)), ..) => return error,
+            (_, Some(blow_up), _) => blow_up,
+            (Some(Setback::SingularMatrix { component }), ..) => {
+                Cause::SingularMatrix { component }
+            }
+            (_, _, Some(DomainEdge { component, .. }))
+            | (Some(Setback::NonFinite { component }), ..) => Cause::NonFiniteSlope { component },
+            (Some(Setback::Diverged { component }), ..) => match self.limits.fixed_step {
+                Some(_) => Cause::FixedStepTooLarge { component },
+                None => Cause::NewtonFailure { component },
+            },
+            (None, ..) => Cause::StepTooSmall { component: self.limiting_component() },
+        };
+        cause.into()
+    }
+
+    #[cold]
+    pub(super) fn out_of_steps(&self) -> Error {
+        let (limit, advice) = (self.limits.steps, self.stepper.profile().advice);
+        self.blow_up()
+            .unwrap_or(Cause::StepLimit { limit, component: self.limiting_component(), advice })
+            .into()
+    }
+
+    /// Adds the time, the step size and the solution so far to an error.
+    #[cold]
+    pub fn explain(&self, error: Error, recorder: Recorder<'_>) -> Error {
+        let partial = recorder.finish(self.time(), self.state(), Status::Unfinished, self.stats());
+        error.at(self.time(), self.last_attempt).with_partial(partial)
+    }
+
+    fn limiting_component(&self) -> usize {
+        norm::worst_component(&self.trial.error, &self.now.weights)
+    }
+
+    /// The component that has outgrown its start, and either is about to overflow or grows in a
+    /// time that is next to nothing for this run.
+    fn blow_up(&self) -> Option<Cause> {
+        let (y, slope) = (&self.now.y, &self.now.slope);
+        let instant =
+            self.limits.fixed_step.map_or(1e-8 * (self.time() - self.span().0).abs(), |h| 5.0 * h);
+        let rate = |i: usize| self.clock.direction() * slope[i] / y[i];
+        let grown =
+            |i: usize| y[i].abs() > 4.0 * self.y0[i].abs() + 1e3 * self.tolerance.absolute(i);
+        (0..y.len())
+            .filter(|&i| {
+                grown(i) && rate(i) > 0.0 && (rate(i) * instant > 1.0 || y[i].abs() > 1e250)
+            })
+            .max_by(|&a, &b| rate(a).total_cmp(&rate(b)))
+            .map(|component| Cause::BlowUp { component, value: y[component] })
+    }
+}

@@ -1,0 +1,32 @@
+//! Powers to three digits, which is all that a choice of step size needs. On a small system
+//! `powf` would take a tenth of the time.
+
+/// `log₂ x` within 2e-4, for a positive normal `x`.
+#[inline]
+pub fn log2(x: f64) -> f64 {
+    let bits = x.to_bits();
+    let exponent = (bits >> 52) as i32 - 1023;
+    let m = f64::from_bits(bits & (u64::MAX >> 12) | 1f64.to_bits()) - 1.0;
+    f64::from(exponent) + m * ((1.43807 - 0.67476 * m) + m * m * (0.31700 - 0.08031 * m))
+}
+
+/// `2ˣ` within a relative 2e-4, with `x` cut off at ±1000.
+#[inline]
+pub fn exp2(x: f64) -> f64 {
+    let biased = x.clamp(-1000.0, 1000.0) + 1023.0;
+    let whole = biased as u32;
+    let f = biased - f64::from(whole);
+    f64::from_bits(u64::from(whole) << 52) * ((1.0 + 0.69543 * f) + f * f * (0.22694 + 0.07763 * f))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn they_agree_with_the_standard_library() {
+        for k in -4000..4000 {
+            let x = f64::from(k) * 0.01237;
+            assert!((super::exp2(x) / x.exp2() - 1.0).abs() < 2e-4, "2^{x}");
+            assert!((super::log2(x.exp2()) - x).abs() < 2e-4, "log2 2^{x}");
+        }
+    }
+}
