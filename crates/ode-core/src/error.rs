@@ -15,7 +15,7 @@ pub enum ErrorKind {
     InvalidInput,
     /// The method cannot solve this kind of problem.
     Unsupported,
-    /// The state, the right-hand side, its Jacobian or an event function is NaN or infinite.
+    /// The state, the right-hand side or an event function is NaN or infinite.
     NonFinite,
     /// The solution appears to grow without bound.
     BlowUp,
@@ -60,11 +60,6 @@ pub enum Cause {
          check that the solution stays in its domain, or stop before the edge with an event"
     )]
     NonFiniteSlope { component: usize },
-    #[error(
-        "the Jacobian is not finite (NaN or infinite) in row {row}, column {column}; \
-         check that the right-hand side is differentiable there"
-    )]
-    NonFiniteJacobian { row: usize, column: usize },
     #[error("event function {index} is NaN; make it defined along the whole solution")]
     NonFiniteEvent { index: usize },
     #[error(
@@ -157,7 +152,6 @@ impl Cause {
             Self::Unsupported { .. } => ErrorKind::Unsupported,
             Self::NonFiniteState { .. }
             | Self::NonFiniteSlope { .. }
-            | Self::NonFiniteJacobian { .. }
             | Self::NonFiniteEvent { .. } => ErrorKind::NonFinite,
             Self::BlowUp { .. } => ErrorKind::BlowUp,
             Self::NewtonFailure { .. } | Self::FixedStepTooLarge { .. } => ErrorKind::NewtonFailure,
@@ -258,7 +252,6 @@ impl Error {
         match self.0.cause {
             Cause::NonFiniteState { component }
             | Cause::NonFiniteSlope { component }
-            | Cause::NonFiniteJacobian { row: component, .. }
             | Cause::BlowUp { component, .. }
             | Cause::NewtonFailure { component }
             | Cause::FixedStepTooLarge { component }

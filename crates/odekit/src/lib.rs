@@ -1,1 +1,13 @@
 //! Implicit Runge-Kutta solvers for stiff ODEs, DAEs and second-order systems.
+
+mod named;
+
+pub use named::{NamedMethod, ParseMethodError};
+pub use ode_core::{
+    Error, ErrorKind, Event, EventRecord, Integrator, Ivp, JacobianMut, Method, ModelError,
+    NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, Solution, Solver,
+    StageAccuracy, Stats, Status, Stop, Tableau, TableauError, TableauKind, analysis,
+};
+pub use ode_implicit::{BandOrdering, Birk, Gauss, Radau, Sirk, StageSolver};
+#[cfg(feature = "problems")]
+pub use ode_problems as problems;

@@ -33,7 +33,7 @@ impl Audit {
         error: &mut [f64],
     ) -> Result<(), Setback> {
         let [state, slope, defect] = self.vectors();
-        for &theta in stepper.profile().defect_points {
+        for theta in stepper.profile().defect_points {
             interpolant.state(theta, state);
             interpolant.slope(theta, slope);
             system.rhs(step.t + theta * step.h, state, defect)?;

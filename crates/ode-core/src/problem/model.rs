@@ -73,11 +73,12 @@ pub(super) trait Function {
         &mut self,
         times: &[f64],
         n: usize,
+        stride: usize,
         y: &[f64],
         dy: &mut [f64],
     ) -> Result<(), ModelError> {
         for (stage, &t) in times.iter().enumerate() {
-            self.eval(t, &y[stage * n..][..n], &mut dy[stage * n..][..n])?;
+            self.eval(t, &y[stage * stride..][..n], &mut dy[stage * stride..][..n])?;
         }
         Ok(())
     }

@@ -78,10 +78,15 @@ impl Structure {
                 (j.saturating_sub(upper)..n.min(j + lower + 1), upper + j * (lower + upper))
             }
             Self::Sparse(ref pattern) => {
-                return pattern.column(j).for_each(|(i, position)| visit(i, position));
+                for (i, position) in pattern.column(j) {
+                    visit(i, position);
+                }
+                return;
             }
         };
-        rows.for_each(|i| visit(i, offset + i));
+        for i in rows {
+            visit(i, offset + i);
+        }
     }
 }
 

@@ -124,7 +124,7 @@ impl<'a> System<'a> {
         self.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
     }
 
-    /// Writes `f` at several times, for states and slopes that lie one after another.
+    /// Writes `f` at several times, for states and slopes that each fill an equal part of `y` and `dy`.
     #[inline]
     pub fn rhs_stages<const S: usize>(
         &mut self,
@@ -139,7 +139,7 @@ impl<'a> System<'a> {
             *t = self.confined(*t);
         }
         self.function
-            .eval_stages(&times, self.len, y, dy)
+            .eval_stages(&times, self.len, y.len() / S, y, dy)
             .map_err(|error| Cause::Model(error).into())
     }
 

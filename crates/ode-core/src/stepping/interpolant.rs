@@ -46,13 +46,14 @@ pub struct Scheme {
     degree: usize,
     /// Row `j` holds the coefficients of the polynomial with datum `j` equal to 1, the others 0.
     cardinal: Vec<f64>,
+    defect_points: [f64; 2],
 }
 
 impl Scheme {
     /// The scheme for up to [`MAX_DEGREE`] conditions, if they determine a polynomial.
     pub fn new(conditions: &[Condition]) -> Option<Self> {
         let degree = conditions.len();
-        if degree > MAX_DEGREE {
+        if !(1..=MAX_DEGREE).contains(&degree) {
             return None;
         }
         // Gauss-Jordan elimination on the conditions, with the identity to their right.
@@ -75,7 +76,40 @@ impl Scheme {
         }
         let cardinal =
             (0..degree * degree).map(|m| rows[m % degree][MAX_DEGREE + m / degree]).collect();
-        Some(Self { degree, cardinal })
+        let mut scheme = Self { degree, cardinal, defect_points: [0.0; 2] };
+        scheme.defect_points = [0.0, 0.5].map(|half| {
+            let points = (1..25).map(|k| half + f64::from(k) / 50.0);
+            let merits = points.map(|theta| (theta, scheme.leading_error(conditions, theta)));
+            merits.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(half, |best| best.0)
+        });
+        Some(scheme)
+    }
+
+    /// The magnitude of the error times its derivative, for the first power that is not reproduced.
+    fn leading_error(&self, conditions: &[Condition], theta: f64) -> f64 {
+        let power = self.degree as i32 + 1;
+        let exact = |fact: Condition| match fact {
+            Condition::Value(x) => x.powi(power),
+            Condition::Slope(x) => f64::from(power) * x.powi(power - 1),
+        };
+        let error = |fact: Condition| {
+            let mut weights = [0.0; MAX_DEGREE];
+            self.weights(fact, &mut weights);
+            conditions.iter().zip(weights).map(|(&datum, w)| w * exact(datum)).sum::<f64>()
+                - exact(fact)
+        };
+        (error(Condition::Value(theta)) * error(Condition::Slope(theta))).abs()
+    }
+
+    /// The degree of its polynomials.
+    pub fn degree(&self) -> usize {
+        self.degree
+    }
+
+    /// A point in each half of the step where both the error of the interpolant and its derivative
+    /// are large. A defect shows the first on stiff problems, and the second on others.
+    pub fn defect_points(&self) -> [f64; 2] {
+        self.defect_points
     }
 
     /// Writes the weight of each datum in `fact`, such as the increment at a `θ` beyond 1.

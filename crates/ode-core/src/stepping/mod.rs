@@ -188,14 +188,29 @@ pub struct Profile {
     pub safety: f64,
     /// The `γ` of [`Stepper::filter`].
     pub gamma: f64,
-    /// The fractions of a step near which the interpolant is least accurate.
-    pub defect_points: &'static [f64],
+    /// Where to check the interpolant: its scheme's [`defect_points`](interpolant::Scheme::defect_points).
+    pub defect_points: [f64; 2],
     /// The highest degree that an interpolant can have, at any order.
     pub max_degree: usize,
     /// Whether `f` is evaluated beyond the end of a step.
     pub overshoots: bool,
     /// What to try when the steps run out, to follow "raise `max_steps`, or".
     pub advice: &'static str,
+}
+
+impl Profile {
+    /// The usual profile of a method with this error order, `γ` and interpolation scheme.
+    pub fn new(error_order: f64, gamma: f64, scheme: &interpolant::Scheme) -> Self {
+        Self {
+            error_order,
+            safety: 0.9,
+            gamma,
+            defect_points: scheme.defect_points(),
+            max_degree: scheme.degree(),
+            overshoots: false,
+            advice: "loosen the tolerances, or use `radau`",
+        }
+    }
 }
 
 /// Whether the convergence of an iteration may have been an illusion; see `driver::audit`.

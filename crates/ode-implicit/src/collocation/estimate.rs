@@ -1,0 +1,105 @@
+//! The local error of a collocation step, from the defect `d = h (M u' - f)` at an end that is no node.
+//!
+//! Filtered by `γ (M - γhJ)⁻¹`, the defect is the classical estimate `E`, of order `s + 1` (Hairer &
+//! Wanner II, IV.8). A Radau or Gauss step is far more accurate than that, but only where the
+//! problem is not stiff. So rather than loosen the tolerance for all, the estimate is the larger of
+//!
+//! - the defect times `z^(s-1) / Q(z)`, with `z = hJ` and `Q` the denominator of the stability
+//!   function. This is the local error of a linear problem to within a small factor: of the full
+//!   order for small `z`, and equal to `E` for large `z`, where the order is lost.
+//! - `E √(E / ΔY)`, with `ΔY` the change over the step, for what `J` does not show: forcing and
+//!   nonlinearity. `E / ΔY` is the `s`-th power of the step over the solution's time scale, so this
+//!   makes up half of the missing order.
+//!
+//! Both filters come from one solve with the stage system, for `d` in every stage.
+
+use ode_core::internal::Step;
+use ode_linalg::internal::{F4, Isa, Pencil, StageSystem};
+
+use super::formula::Formula;
+use super::workspace::plain;
+use crate::tune;
+
+/// The least share of `E` that counts. At a kink in `f` the step has no more order than `E`.
+const LEAST_SHARE: f64 = 0.01;
+
+/// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.
+pub(super) fn relaxed_order(stages: usize) -> f64 {
+    if stages == 1 { 2.0 } else { tune(0, 1.25) * stages as f64 + 1.0 }
+}
+
+/// Replaces the first vector of `scratch` by the plain filter applied to it, and the second by the
+/// sharp one. A singly implicit method has only the first.
+#[inline(always)]
+pub(super) fn filter<const S: usize>(
+    isa: impl Isa,
+    formula: &Formula,
+    system: &mut StageSystem,
+    pencil: &Pencil<'_>,
+    scratch: &mut [F4],
+) {
+    let blocks = pencil.dimension().div_ceil(4);
+    match (system, &formula.modal) {
+        (StageSystem::Diagonalised(system), Some(modal)) => {
+            let (first, rest) = scratch.split_at_mut(blocks);
+            system.probe::<S>(isa, pencil, &modal.on_modes, first, &mut rest[..blocks]);
+        }
+        (system, Some(modal)) => {
+            (1..S).for_each(|j| scratch.copy_within(..blocks, j * blocks));
+            system.solve_in_place(pencil, bytemuck::cast_slice_mut(scratch), 4 * blocks);
+            for block in 0..blocks {
+                let stages: [F4; S] = std::array::from_fn(|j| scratch[j * blocks + block]);
+                scratch[block] = isa.combine(&modal.on_stages[0], &stages);
+                scratch[blocks + block] = isa.combine(&modal.on_stages[1], &stages);
+            }
+        }
+        (system, None) => {
+            let v = plain(scratch, pencil.dimension());
+            if let StageSystem::Triangular(system) = system {
+                system.solve_single(pencil, v);
+            }
+            v.iter_mut().for_each(|v| *v *= formula.profile.gamma);
+        }
+    }
+}
+
+/// The estimate of a Radau or Gauss step from its two filtered defects and its increments.
+#[inline(always)]
+pub(super) fn superconvergent<const S: usize>(
+    isa: impl Isa,
+    plain: F4,
+    sharp: F4,
+    increments: &[F4; S],
+) -> F4 {
+    let classical = isa.abs(plain);
+    // Two stages, since one may return to the start; and never zero.
+    let change = isa.add(
+        isa.max(isa.abs(increments[S / 2]), isa.abs(increments[S - 1])),
+        isa.splat(f64::MIN_POSITIVE),
+    );
+    let least = tune(1, LEAST_SHARE);
+    let share =
+        isa.sqrt(isa.max(isa.div(classical, isa.add(change, classical)), isa.splat(least * least)));
+    isa.max(isa.mul(isa.abs(sharp), isa.splat(tune(2, 1.0))), isa.mul(classical, share))
+}
+
+/// The factor on the estimate of a singly implicit method. That estimate is the local error itself,
+/// so the errors of the `accuracy^(-1/s)` steps in a time scale would add up beyond the tolerance.
+pub(super) fn accumulation(formula: &Formula, accuracy: f64) -> f64 {
+    let lacks_an_order = formula.coefficients.order == formula.stages;
+    if lacks_an_order { (0.02 * accuracy.powf(-1.0 / formula.stages as f64)).max(1.0) } else { 1.0 }
+}
+
+/// Whether a stiffly accurate step's equation at its end is still violated although the last
+/// correction hardly changed `f` there, as happens when the Jacobian is far too large.
+#[inline(always)]
+pub(super) fn is_stagnant(
+    isa: impl Isa,
+    step: &Step<'_>,
+    defect: F4,
+    slope_change: F4,
+    weights: F4,
+) -> bool {
+    let excused = isa.mul_add(isa.abs(slope_change), isa.splat(4.0 * step.h.abs()), F4::default());
+    !isa.all_at_most(isa.mul(isa.sub(isa.abs(defect), excused), weights), isa.splat(1.0))
+}

@@ -1,0 +1,127 @@
+//! A Jacobian by forward differences, one evaluation of `f` for each group of columns.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Setback, Structure, System, norm};
+
+use super::{Colouring, Point};
+
+/// `√ε`, which balances truncation against rounding.
+const RELATIVE_INCREMENT: f64 = 1.490_116_119_384_765_6e-8;
+
+pub(super) struct Differences {
+    colouring: Colouring,
+    evaluations: usize,
+    /// The perturbed state, `f` there, and `f` at the point itself.
+    scratch: Vec<f64>,
+}
+
+/// The sizes of the perturbations at one point.
+struct Increments<'a> {
+    point: &'a Point<'a>,
+    /// The least share of a component's tolerance.
+    share: f64,
+    /// The least size.
+    floor: f64,
+}
+
+impl<'a> Increments<'a> {
+    fn new(system: &System<'_>, point: &'a Point<'a>) -> Self {
+        // The change of `f` must stand a thousand times above its rounding error.
+        let share = (1e3 * f64::EPSILON * norm::weighted(point.y, point.weights)).clamp(1e-6, 1.0);
+        // An algebraic equation can add a tiny component to the largest, and no term `M` on the
+        // diagonal makes up for a column that is lost in that sum.
+        let largest =
+            if system.mass().is_some() { norm::largest(point.y.iter().copied()) } else { 0.0 };
+        Self { point, share, floor: (100.0 * f64::EPSILON * largest).max(f64::MIN_POSITIVE) }
+    }
+
+    /// The perturbation of component `j`, away from zero, where `f` is the likelier to be defined.
+    /// It follows the component far below its tolerance, since `f` may be very nonlinear in it.
+    fn of(&self, j: usize) -> f64 {
+        let y = self.point.y[j];
+        (RELATIVE_INCREMENT * y.abs())
+            .max(self.share / self.point.weights[j])
+            .max(self.floor)
+            .copysign(y)
+    }
+}
+
+impl Differences {
+    pub fn new(
+        structure: &Structure,
+        n: usize,
+        len: usize,
+        budget: &mut Budget,
+    ) -> Result<Self, Error> {
+        let colouring = Colouring::new(structure, n);
+        Ok(Self {
+            evaluations: colouring.colours() * (len / n.max(1)),
+            colouring,
+            scratch: budget.vector(3 * len)?,
+        })
+    }
+
+    /// The evaluations of `f` that a Jacobian takes.
+    pub fn evaluations(&self) -> usize {
+        self.evaluations
+    }
+
+    pub fn evaluate(
+        &mut self,
+        system: &mut System<'_>,
+        structure: &Structure,
+        point: &Point<'_>,
+        values: &mut [f64],
+    ) -> Result<(), Setback> {
+        let (n, len) = (system.equations(), system.dimension());
+        let (state, rest) = self.scratch.split_at_mut(len);
+        let (perturbed, own_slope) = rest.split_at_mut(len);
+        let slope = match point.slope {
+            Some(slope) => slope,
+            None => {
+                system.rhs(point.t, point.y, own_slope)?;
+                own_slope
+            }
+        };
+        Setback::require_finite(slope, len)?;
+        let increments = Increments::new(system, point);
+        state.copy_from_slice(point.y);
+        // The equations proper are the last `n`; for second order the others are `y' = v`.
+        let (rows, blocks) = (len - n, len / n.max(1));
+        for (block, values) in
+            values.chunks_exact_mut((values.len() / blocks.max(1)).max(1)).enumerate()
+        {
+            for colour in 0..self.colouring.colours() {
+                let columns = self.colouring.columns(colour).map(|j| (j, block * n + j));
+                for side in [1.0, -1.0] {
+                    columns
+                        .clone()
+                        .for_each(|(_, k)| state[k] = point.y[k] + side * increments.of(k));
+                    system.rhs(point.t, state, perturbed)?;
+                    match Setback::require_finite(perturbed, len) {
+                        Err(_) if side > 0.0 => {}
+                        outcome => {
+                            outcome?;
+                            break;
+                        }
+                    }
+                }
+                for (j, k) in columns {
+                    let reciprocal = 1.0 / (state[k] - point.y[k]);
+                    state[k] = point.y[k];
+                    let mut previous = usize::MAX;
+                    structure.for_each_in_column(n, j, |i, position| {
+                        // An entry that was declared twice is the sum of its two values.
+                        values[position] = if i == previous {
+                            0.0
+                        } else {
+                            (perturbed[rows + i] - slope[rows + i]) * reciprocal
+                        };
+                        previous = i;
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}

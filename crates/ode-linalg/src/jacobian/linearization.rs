@@ -1,0 +1,178 @@
+//! When to evaluate a new Jacobian, when to factor again, and when to hold the step size so as not to.
+//!
+//! Each choice weighs what the renewal costs against the iterations or the steps that it saves.
+//! So a small system renews everything at almost every step, and a large one rarely.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Setback, Step, System};
+
+use super::{Jacobian, Point};
+use crate::lu::{Breakdown, Cost};
+use crate::pencil::Pencil;
+
+/// Factors serve for a step size that differs from theirs by no more than this share.
+const SAME_STEP: f64 = 1e-3;
+/// The rate of convergence up to which a Jacobian is kept: if renewal is free, and at the most.
+const KEEP_RATE: (f64, f64) = (1e-3, 0.2);
+/// The most growth of the step size that is forgone to keep the factors.
+const MAX_HOLD: f64 = 2.0;
+
+/// What the iteration of an accepted step was like.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
+    /// Its rate of convergence; zero if it was too quick to show one.
+    pub rate: f64,
+    /// The evaluations of `f` in the step.
+    pub evaluations: usize,
+    /// The solves in the step.
+    pub solves: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Age {
+    /// Must be evaluated before the next attempt.
+    Due,
+    /// The same, but the user's was not finite, so differences stand in for it once.
+    DueByDifferences,
+    /// Evaluated for the present step.
+    Fresh,
+    /// Evaluated for an earlier step.
+    Old,
+}
+
+/// A Jacobian, with the state of its factors.
+pub struct Linearization {
+    jacobian: Jacobian,
+    age: Age,
+    /// The step size that the factors belong to.
+    factored: Option<f64>,
+    /// Whether the Jacobian was taken within the step, where a shorter step may not come.
+    is_ahead: bool,
+    is_by_differences: bool,
+}
+
+impl Linearization {
+    /// Room for the Jacobian of `system`.
+    pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
+        let jacobian = Jacobian::new(system, budget)?;
+        Ok(Self {
+            jacobian,
+            age: Age::Due,
+            factored: None,
+            is_ahead: false,
+            is_by_differences: false,
+        })
+    }
+
+    /// The matrices.
+    #[inline]
+    pub fn pencil(&self) -> Pencil<'_> {
+        self.jacobian.pencil()
+    }
+
+    /// Asks for a new Jacobian before the next attempt.
+    pub fn reset(&mut self) {
+        self.age = Age::Due;
+    }
+
+    /// Asks for new factors before the next attempt, as when the method has changed.
+    pub fn drop_factors(&mut self) {
+        self.factored = None;
+    }
+
+    /// Whether a new Jacobian is due.
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        matches!(self.age, Age::Due | Age::DueByDifferences)
+    }
+
+    /// Evaluates the Jacobian at a point within the step, due or not. In the middle of the step
+    /// it is nearer to all the stages than at the start, and the iteration converges faster.
+    #[inline]
+    pub fn renew_within(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+    ) -> Result<(), Setback> {
+        self.renew(system, point)?;
+        self.is_ahead = true;
+        Ok(())
+    }
+
+    /// Evaluates the Jacobian at the start of the step if one is due, and calls `factor` if the
+    /// factors are not for this Jacobian and this step size.
+    #[inline]
+    pub fn prepare(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
+    ) -> Result<(), Setback> {
+        if self.is_due() {
+            self.renew(
+                system,
+                &Point { t: step.t, y: step.y, slope: Some(step.slope), weights: step.weights },
+            )?;
+        }
+        if self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()) {
+            return Ok(());
+        }
+        self.factored = None;
+        system.stats.factorizations += 1;
+        tracing::trace!(t = step.t, h = step.h, "factorisation");
+        factor(&self.pencil())?;
+        self.factored = Some(step.h);
+        Ok(())
+    }
+
+    /// After an accepted step: decides on the next Jacobian, and returns the ratio of step sizes
+    /// to use in place of the one that the error allows.
+    #[inline]
+    pub fn accept(&mut self, ratio: f64, effort: Effort, cost: Cost) -> f64 {
+        let step_cost = effort.evaluations as f64 * self.jacobian.rhs_cost()
+            + effort.solves as f64 * cost.solve
+            + 1.0;
+        let (factor, jacobian) = (cost.factor / step_cost, self.jacobian.cost() / step_cost);
+        let is_worth =
+            |price: f64| effort.rate > (KEEP_RATE.0 + 0.1 * price * price).min(KEEP_RATE.1);
+        // A step that the safety factor still covers is not shortened at a high price either.
+        let holds = self.factored.is_some()
+            && !is_worth(jacobian + factor)
+            && ((1.0 - 0.1 * factor).max(0.92)..=(1.0 + 0.7 * factor).min(MAX_HOLD))
+                .contains(&ratio);
+        self.age = if !holds && is_worth(jacobian) { Age::Due } else { Age::Old };
+        if holds { 1.0 } else { ratio }
+    }
+
+    /// After an abandoned attempt: decides on the next Jacobian, and returns the largest ratio of
+    /// step sizes that is worth trying.
+    pub fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+        let Some(setback) = setback else { return 1.0 };
+        if self.jacobian.is_supplied() && !self.is_by_differences && !self.jacobian.is_finite() {
+            self.age = Age::DueByDifferences;
+            return 1.0;
+        }
+        let was_old = self.age == Age::Old;
+        if was_old || self.is_ahead {
+            self.age = Age::Due;
+        }
+        match setback {
+            _ if was_old => 1.0,
+            Setback::NonFinite { .. } => 0.25,
+            _ => 0.5,
+        }
+    }
+
+    #[inline]
+    fn renew(&mut self, system: &mut System<'_>, point: &Point<'_>) -> Result<(), Setback> {
+        (self.factored, self.is_ahead) = (None, false);
+        self.is_by_differences = self.age == Age::DueByDifferences;
+        if self.is_by_differences {
+            self.jacobian.evaluate_by_differences(system, point)?;
+        } else {
+            self.jacobian.evaluate(system, point)?;
+        }
+        self.age = Age::Fresh;
+        Ok(())
+    }
+}

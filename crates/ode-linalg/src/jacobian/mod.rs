@@ -1,0 +1,132 @@
+//! The Jacobian of a system: its storage, its evaluation, and the choice of when to renew it.
+
+mod colouring;
+mod differences;
+mod linearization;
+
+pub use colouring::Colouring;
+pub use linearization::{Effort, Linearization};
+
+use differences::Differences;
+use ode_core::Error;
+use ode_core::internal::{Budget, Order, Purpose, Setback, Structure, System, norm};
+
+use crate::pencil::{Entry, Pencil};
+
+/// The point at which to evaluate a Jacobian.
+#[derive(Clone, Copy, Debug)]
+pub struct Point<'a> {
+    /// The time.
+    pub t: f64,
+    /// The state.
+    pub y: &'a [f64],
+    /// `f(t, y)`, if it is known, which spares finite differences an evaluation.
+    pub slope: Option<&'a [f64]>,
+    /// The reciprocal of each component's tolerance.
+    pub weights: &'a [f64],
+}
+
+/// `∂f/∂y`, for second order followed by `∂f/∂y'`, with the mass matrix.
+pub struct Jacobian {
+    n: usize,
+    order: Order,
+    structure: Structure,
+    values: Vec<f64>,
+    mass: Option<Vec<Entry>>,
+    differences: Differences,
+    is_supplied: bool,
+}
+
+impl Jacobian {
+    /// Room for the Jacobian of `system`.
+    pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
+        let (n, structure) = (system.equations(), system.structure().clone());
+        let (rows, columns) = structure.shape(n);
+        let blocks = if system.order() == Order::First { 1 } else { 2 };
+        Ok(Self {
+            n,
+            order: system.order(),
+            // Reserved only: if the factors are then refused, no page of it has been touched.
+            values: budget.reserved(rows, blocks * columns, Purpose::Matrix)?,
+            mass: crate::mass::entries(system),
+            differences: Differences::new(&structure, n, system.dimension(), budget)?,
+            structure,
+            is_supplied: true,
+        })
+    }
+
+    /// The matrices as they were last evaluated. Before that, only the structure is meaningful.
+    #[inline]
+    pub fn pencil(&self) -> Pencil<'_> {
+        let (jacobian, damping) = match self.order {
+            Order::First => (&self.values[..], None),
+            Order::Second => {
+                let (jacobian, damping) = self.values.split_at(self.values.len() / 2);
+                (jacobian, Some(damping))
+            }
+        };
+        Pencil {
+            n: self.n,
+            structure: &self.structure,
+            jacobian,
+            damping,
+            mass: self.mass.as_deref(),
+        }
+    }
+
+    /// Evaluates the user's Jacobian, or finite differences if there is none.
+    #[inline]
+    pub fn evaluate(&mut self, system: &mut System<'_>, point: &Point<'_>) -> Result<(), Setback> {
+        self.make_room();
+        self.is_supplied =
+            self.is_supplied && system.supplied_jacobian(point.t, point.y, &mut self.values)?;
+        if self.is_supplied {
+            system.stats.jacobian_evals += 1;
+            return Ok(());
+        }
+        self.evaluate_by_differences(system, point)
+    }
+
+    /// Evaluates finite differences, whether or not the user has a Jacobian.
+    pub fn evaluate_by_differences(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+    ) -> Result<(), Setback> {
+        self.make_room();
+        system.stats.jacobian_evals += 1;
+        self.differences.evaluate(system, &self.structure, point, &mut self.values)
+    }
+
+    /// Whether the user's function makes the values. Until the first evaluation it is assumed to.
+    pub fn is_supplied(&self) -> bool {
+        self.is_supplied
+    }
+
+    /// Whether every value is finite.
+    pub fn is_finite(&self) -> bool {
+        norm::first_non_finite(&self.values).is_none()
+    }
+
+    /// A guess at the processor cycles of one evaluation of `f`, from the size of its Jacobian.
+    pub fn rhs_cost(&self) -> f64 {
+        let (n, stored) = (self.n as f64, self.values.len() as f64);
+        // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
+        10.0 + 3.0 * n + stored.min(5.0 * n).max(0.4 * stored)
+    }
+
+    /// A guess at the processor cycles of one evaluation.
+    pub fn cost(&self) -> f64 {
+        let evaluations = if self.is_supplied { 2 } else { self.differences.evaluations() };
+        evaluations as f64 * self.rhs_cost() + 0.5 * self.values.len() as f64
+    }
+
+    #[inline]
+    fn make_room(&mut self) {
+        if self.values.is_empty() {
+            let (rows, columns) = self.structure.shape(self.n);
+            self.values
+                .resize(rows * columns * if self.order == Order::First { 1 } else { 2 }, 0.0);
+        }
+    }
+}

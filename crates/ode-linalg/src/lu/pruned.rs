@@ -1,0 +1,266 @@
+//! LU of a small matrix that skips its zeros, whether or not they were declared.
+//!
+//! The places seen to be nonzero so far are kept as bit masks. From them, Markowitz's rule orders
+//! the diagonal pivots so that little fills in, and the elimination is written out as lists. That
+//! takes about as long as one dense factorisation, and is repeated when a new place turns up.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Purpose, Structure};
+
+use super::{Breakdown, Cost, Kernel, MAX_MULTIPLIER, Room};
+use crate::dispatch;
+use crate::element::Element;
+use crate::pencil::{Pencil, Shift};
+use crate::simd::{Cpu, Isa};
+
+/// The most rows: the bits of a mask.
+pub(super) const MAX_SIZE: usize = 64;
+
+/// A row of the factors, in the order of elimination. Its values lie from where the row before ends.
+#[derive(Clone, Copy, Default)]
+struct Row {
+    /// Its number in the matrix.
+    index: u16,
+    /// Where its pivot lies, after the values of `L` and before those of `U`.
+    pivot: u16,
+    end: u16,
+}
+
+/// The elimination for one pattern.
+struct Plan {
+    rows: Vec<Row>,
+    /// For each value, its column and its position in a dense Jacobian.
+    columns: Vec<u16>,
+    sources: Vec<u16>,
+    /// For each entry `(i, j)` of the factors, where its value lies.
+    places: Vec<u16>,
+    /// For each matrix row, its place in `rows`.
+    ranks: [u8; MAX_SIZE],
+    /// The number of multiply-adds in a factorisation.
+    products: usize,
+}
+
+pub(super) struct Pruned<E> {
+    n: usize,
+    cpu: Cpu,
+    /// The columns seen to be nonzero in each row.
+    seen: [u64; MAX_SIZE],
+    plan: Plan,
+    /// Whether so little is skipped that the dense kernel is faster.
+    is_too_full: bool,
+    values: Room<E>,
+}
+
+fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        bit
+    })
+}
+
+impl Plan {
+    /// Plans the elimination of a matrix with these rows, and adds its fill to them.
+    #[inline(always)]
+    fn make(&mut self, masks: &mut [u64]) {
+        let n = masks.len();
+        let mut transposed = [0u64; MAX_SIZE];
+        for i in 0..n {
+            masks[i] |= 1 << i;
+            bits(masks[i]).for_each(|j| transposed[j] |= 1 << i);
+        }
+        let mut order = [0; MAX_SIZE];
+        let mut left = u64::MAX >> (MAX_SIZE - n);
+        self.products = 0;
+        for rank in 0..n {
+            let mut best = u32::MAX;
+            for k in bits(left) {
+                let products = ((masks[k] & left).count_ones() - 1)
+                    * ((transposed[k] & left).count_ones() - 1);
+                best = best.min(products << 8 | k as u32);
+            }
+            let k = (best & 0xFF) as usize;
+            left &= !(1 << k);
+            let (row, column) = (masks[k] & left, transposed[k] & left);
+            bits(column).for_each(|i| masks[i] |= row);
+            bits(row).for_each(|j| transposed[j] |= column);
+            (order[rank], self.ranks[k]) = (k, rank as u8);
+            self.products += (best >> 8) as usize;
+        }
+        self.rows.clear();
+        self.columns.clear();
+        self.sources.clear();
+        for &i in &order[..n] {
+            let by_rank = bits(masks[i]).fold(0, |mask, j| mask | 1 << self.ranks[j]);
+            for j in bits(by_rank).map(|rank| order[rank]) {
+                self.places[i * n + j] = self.columns.len() as u16;
+                self.columns.push(j as u16);
+                self.sources.push((i + j * n) as u16);
+            }
+            self.rows.push(Row {
+                index: i as u16,
+                pivot: self.places[i * n + i],
+                end: self.columns.len() as u16,
+            });
+        }
+    }
+}
+
+impl<E: Element> Pruned<E> {
+    pub fn new(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        let plan = Plan {
+            rows: budget.reserved(n, 1, Purpose::Matrix)?,
+            columns: budget.reserved(n, n, Purpose::Matrix)?,
+            sources: budget.reserved(n, n, Purpose::Matrix)?,
+            places: budget.zeros(n, n, Purpose::Matrix)?,
+            ranks: [0; MAX_SIZE],
+            products: 0,
+        };
+        Ok(Self {
+            n,
+            cpu,
+            seen: [0; MAX_SIZE],
+            plan,
+            is_too_full: false,
+            values: Room::new(n, n, budget)?,
+        })
+    }
+
+    /// Takes in the nonzero places of the pencil, and plans anew if one is new.
+    #[inline(always)]
+    fn learn(&mut self, pencil: &Pencil<'_>) {
+        let (n, before) = (self.n, self.seen);
+        for j in 0..n {
+            pencil.structure.for_each_in_column(n, j, |i, position| {
+                let is_nonzero = pencil.jacobian[position] != 0.0
+                    || pencil.damping.is_some_and(|d| d[position] != 0.0);
+                self.seen[i] |= u64::from(is_nonzero) << j;
+            });
+        }
+        pencil.for_each_mass_entry(|i, j, _| self.seen[i] |= 1 << j);
+        if self.seen != before || self.plan.rows.is_empty() {
+            let mut filled = self.seen;
+            self.plan.make(&mut filled[..n]);
+            self.is_too_full = 3 * self.plan.columns.len() > 2 * n * n;
+            self.values.len = self.plan.columns.len();
+        }
+    }
+
+    /// Writes `I - τ J` for a dense `J`, and returns whether the plan covers all its nonzeros.
+    #[inline(always)]
+    fn assemble_plain(&mut self, isa: impl Isa, jacobian: &[f64], shift: E) -> bool {
+        let (negated_shift, values) = (shift.scaled(isa, -1.0), self.values.get());
+        let mut covered = 0;
+        for (value, &source) in values.iter_mut().zip(&self.plan.sources) {
+            let entry = jacobian[usize::from(source)];
+            covered += usize::from(entry != 0.0);
+            *value = negated_shift.scaled(isa, entry);
+        }
+        for row in &self.plan.rows {
+            values[usize::from(row.pivot)] = values[usize::from(row.pivot)].plus(isa, E::real(1.0));
+        }
+        let mut nonzeros = 0;
+        for &entry in jacobian {
+            nonzeros += usize::from(entry != 0.0);
+        }
+        covered == nonzeros
+    }
+
+    #[inline(always)]
+    fn assemble(&mut self, isa: impl Isa, pencil: &Pencil<'_>, shift: &Shift<E>) {
+        let is_plain = pencil.is_plain() && matches!(pencil.structure, Structure::Dense);
+        if is_plain
+            && !self.plan.rows.is_empty()
+            && self.assemble_plain(isa, pencil.jacobian, shift.jacobian)
+        {
+            return;
+        }
+        self.learn(pencil);
+        if is_plain {
+            self.assemble_plain(isa, pencil.jacobian, shift.jacobian);
+        } else {
+            // A place outside the plan is zero, so it does no harm wherever it is added.
+            let (n, places, last) = (self.n, &self.plan.places, self.values.len - 1);
+            pencil.add_to(isa, shift, self.values.cleared(), |i, j| {
+                last.min(places[i * n + j].into())
+            });
+        }
+    }
+
+    /// Eliminates row by row, and returns whether the pivots were large enough.
+    #[inline(always)]
+    fn eliminate(&mut self, isa: impl Isa) -> bool {
+        let (Plan { rows, columns, places, ranks, .. }, a) = (&self.plan, self.values.get());
+        let (mut squares, mut start) = (E::default(), 0);
+        for row in rows {
+            let (pivot, end) = (usize::from(row.pivot), usize::from(row.end));
+            let places = &places[usize::from(row.index) * self.n..][..self.n];
+            for e in start..pivot {
+                let (l, above) =
+                    (a[e], rows[usize::from(ranks[usize::from(columns[e]) % MAX_SIZE])]);
+                for u in usize::from(above.pivot) + 1..usize::from(above.end) {
+                    let target = usize::from(places[usize::from(columns[u])]);
+                    a[target] = a[target].add_product(isa, l, a[u]);
+                }
+                a[e] = l.scaled(isa, -1.0).times(isa, a[usize::from(above.pivot)]);
+                squares = squares.add_squares(isa, a[e]);
+            }
+            a[pivot] = a[pivot].reciprocal(isa);
+            squares = squares.add_scaled(isa, a[pivot], 0.0);
+            super::column::scale(isa, a[pivot].scaled(isa, -1.0), &mut a[pivot + 1..end]);
+            start = end;
+        }
+        squares.is_within(isa, MAX_MULTIPLIER * MAX_MULTIPLIER, E::real(1.0))
+    }
+}
+
+/// `sum` plus the products of `values` with the entries of `x` in `columns`.
+#[inline(always)]
+fn gather<E: Element>(isa: impl Isa, mut sum: E, values: &[E], columns: &[u16], x: &[E]) -> E {
+    for (&value, &j) in values.iter().zip(columns) {
+        sum = sum.add_product(isa, value, x[usize::from(j)]);
+    }
+    sum
+}
+
+impl<E: Element> Kernel<E> for Pruned<E> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown> {
+        let is_done = !self.is_too_full
+            && dispatch!(self.cpu, |isa| {
+                self.assemble(isa, pencil, shift);
+                !self.is_too_full && self.eliminate(isa)
+            });
+        if is_done { Ok(()) } else { Err(Breakdown::Unstable) }
+    }
+
+    fn solve(&mut self, x: &mut [E]) {
+        let (Plan { rows, columns, .. }, a) = (&self.plan, &self.values.values[..]);
+        dispatch!(self.cpu, |isa| {
+            let mut start = 0;
+            for row in rows {
+                let (i, pivot) = (usize::from(row.index), usize::from(row.pivot));
+                x[i] = gather(isa, x[i], &a[start..pivot], &columns[start..pivot], x);
+                start = usize::from(row.end);
+            }
+            for row in rows.iter().rev() {
+                let (i, pivot, end) =
+                    (usize::from(row.index), usize::from(row.pivot), usize::from(row.end));
+                x[i] = gather(
+                    isa,
+                    a[pivot].times(isa, x[i]),
+                    &a[pivot + 1..end],
+                    &columns[pivot + 1..end],
+                    x,
+                );
+            }
+        });
+    }
+
+    fn cost(&self) -> Cost {
+        let (n, values, each) = (self.n as f64, self.plan.columns.len() as f64, E::COST + 1.5);
+        Cost {
+            factor: each * (self.plan.products as f64 + 2.0 * values) + n * (20.0 + n / 4.0),
+            solve: each * values + 8.0 * n,
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Chooses the kernels for a pencil, and reduces a second-order system to the size of its positions.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Setup, Structure};
+
+use super::narrow::Narrow;
+use super::per_lane::PerLane;
+use super::pruned::{self, Pruned};
+use super::{Band, Breakdown, Cost, Dense, Kernel};
+use crate::dispatch;
+use crate::element::{Element, Pack};
+use crate::pencil::{Pencil, Shift};
+use crate::simd::Cpu;
+
+/// Up to this size a dense kernel is unrolled, and nothing is gained from zeros.
+const TINY: usize = 5;
+/// Up to this size dense matrices are factored in lanes; above it, blocking gains more.
+const DENSE_LANES: usize = 64;
+/// The most factorisations for which a fast kernel that keeps failing is left out.
+const LONGEST_REST: usize = 32;
+
+type Boxed<E> = Box<dyn Kernel<E>>;
+
+/// An element for which there are kernels of every structure.
+pub trait Factorable: Element {
+    /// The kernel for a dense matrix.
+    fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error>;
+
+    /// The kernels for a pencil. They are chosen here, and not in generic code, so that they are
+    /// compiled once, in this crate.
+    fn kernels(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<Self>, Error>;
+}
+
+/// A kernel that may refuse a matrix as unstable, and one that pivots freely.
+pub struct Kernels<E> {
+    fast: Option<Boxed<E>>,
+    safe: Boxed<E>,
+}
+
+impl Factorable for f64 {
+    fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error> {
+        Ok(Box::new(Dense::<f64>::blocked(n, cpu, budget)?))
+    }
+
+    fn kernels(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<Self>, Error> {
+        choose(pencil, setup)
+    }
+}
+
+macro_rules! factorable_packs {
+    ($($k:literal),+) => {$(
+        impl Factorable for Pack<$k> {
+            fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error> {
+                if n <= DENSE_LANES {
+                    return Ok(Box::new(Dense::new(n, cpu, budget)?));
+                }
+                let real = f64::dense(n, cpu, budget)?;
+                Ok(Box::new(PerLane::new(n, real, Self::LANES, budget, |budget| Ok(Box::new(Dense::blocked(n, cpu, budget)?)))?))
+            }
+
+            fn kernels(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<Self>, Error> {
+                choose(pencil, setup)
+            }
+        }
+    )+};
+}
+factorable_packs!(1, 2);
+
+fn choose<E: Factorable>(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<E>, Error> {
+    let (n, cpu, budget) = (pencil.n, Cpu::new(setup.instructions), &mut setup.budget);
+    if n <= TINY {
+        return Ok(Kernels { fast: None, safe: E::dense(n, cpu, budget)? });
+    }
+    let band = pencil.band();
+    let width = band.0.max(band.1);
+    let fast: Option<Boxed<E>> = match width {
+        0 | 1 => Some(Box::new(Narrow::<E, 1>::new(n, cpu, budget)?)),
+        2 => Some(Box::new(Narrow::<E, 2>::new(n, cpu, budget)?)),
+        3 => Some(Box::new(Narrow::<E, 3>::new(n, cpu, budget)?)),
+        _ if n <= pruned::MAX_SIZE => Some(Box::new(Pruned::new(n, cpu, budget)?)),
+        _ => None,
+    };
+    let safe = match pencil.structure {
+        Structure::Dense => E::dense(n, cpu, budget)?,
+        Structure::Banded { .. } | Structure::Sparse(_) => {
+            Box::new(Band::new(n, band, cpu, budget)?)
+        }
+    };
+    Ok(Kernels { fast, safe })
+}
+
+/// The factors of one member of a pencil in each lane, however the pencil is stored.
+pub struct ShiftedLu<E> {
+    cpu: Cpu,
+    kernels: Kernels<E>,
+    uses_fast: bool,
+    /// For how many more factorisations the fast kernel is left out, and for how many it last was.
+    rest: (usize, usize),
+    tau: E,
+}
+
+impl<E: Factorable> ShiftedLu<E> {
+    /// Chooses the kernels and reserves their memory. Only the pencil's structure matters here.
+    pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
+        let kernels = E::kernels(pencil, setup)?;
+        Ok(Self {
+            cpu: Cpu::new(setup.instructions),
+            kernels,
+            uses_fast: false,
+            rest: (0, 0),
+            tau: E::default(),
+        })
+    }
+
+    /// Prepares to [`solve`](Self::solve) with `M - τ J` in the first `lanes` lanes.
+    #[inline]
+    pub fn factor(&mut self, pencil: &Pencil<'_>, tau: E, lanes: usize) -> Result<(), Breakdown> {
+        self.tau = tau;
+        let jacobian =
+            if pencil.damping.is_some() { tau.times(crate::simd::Portable, tau) } else { tau };
+        self.factor_member(pencil, &Shift { jacobian, damping: tau, lanes })
+    }
+
+    /// Replaces a whole state `x` by `(M - τ J)⁻¹ x`.
+    ///
+    /// For second order, `(M - τ ∂f/∂y' - τ² ∂f/∂y) v = x_v + τ ∂f/∂y x_y` gives the velocities,
+    /// and the positions are `x_y + τ v`.
+    #[inline(always)]
+    pub fn solve(&mut self, pencil: &Pencil<'_>, x: &mut [E]) {
+        if pencil.damping.is_none() {
+            self.solve_member(x)
+        } else {
+            self.solve_second_order(pencil, x)
+        }
+    }
+
+    #[inline(never)]
+    fn solve_second_order(&mut self, pencil: &Pencil<'_>, x: &mut [E]) {
+        let ((positions, velocities), tau) = (x.split_at_mut(pencil.n), self.tau);
+        dispatch!(self.cpu, |isa| pencil.add_jacobian_times(isa, tau, positions, velocities));
+        self.solve_member(velocities);
+        dispatch!(self.cpu, |isa| super::column::add_multiple(isa, velocities, tau, positions));
+    }
+
+    /// Prepares to [`solve_member`](Self::solve_member) with any member of the pencil.
+    pub fn factor_member(
+        &mut self,
+        pencil: &Pencil<'_>,
+        shift: &Shift<E>,
+    ) -> Result<(), Breakdown> {
+        self.uses_fast = false;
+        if self.rest.0 > 0 {
+            self.rest.0 -= 1;
+        } else if let Some(fast) = &mut self.kernels.fast {
+            match fast.factor(pencil, shift) {
+                Err(Breakdown::Unstable) => {
+                    self.rest = (self.rest.1, (2 * self.rest.1 + 1).min(LONGEST_REST))
+                }
+                outcome => {
+                    (self.uses_fast, self.rest) = (true, (0, 0));
+                    return outcome;
+                }
+            }
+        }
+        self.kernels.safe.factor(pencil, shift)
+    }
+
+    /// Replaces `x`, of the size of the matrices, by the solution.
+    #[inline(always)]
+    pub fn solve_member(&mut self, x: &mut [E]) {
+        match &mut self.kernels.fast {
+            Some(fast) if self.uses_fast => fast.solve(x),
+            _ => self.kernels.safe.solve(x),
+        }
+    }
+
+    /// What the last factorisation cost, and what a solve with it does.
+    pub fn cost(&self) -> Cost {
+        self.kernels.fast.as_ref().filter(|_| self.uses_fast).unwrap_or(&self.kernels.safe).cost()
+    }
+}

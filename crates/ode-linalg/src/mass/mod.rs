@@ -1,0 +1,82 @@
+//! What a mass matrix means for a method: algebraic equations if it is singular, else its inverse.
+
+use std::sync::Arc;
+
+use ode_core::Error;
+use ode_core::internal::{Cause, Constraints, Pattern, Setup, Structure, System};
+
+use crate::lu::{Breakdown, ShiftedLu};
+use crate::pencil::{Entry, Pencil};
+
+/// The differential-algebraic systems that a method can solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DaeAbility {
+    /// None: the mass matrix must be regular.
+    None,
+    /// Those of index 1.
+    IndexOne,
+    /// Those of index 1 to 3.
+    IndexThree,
+}
+
+fn singular_mass() -> Error {
+    let instead =
+        "`radau` (or `radau5`, `radau9`, `radau13`); for index 1 also `sdirk4` or `esdirk4`";
+    Cause::Unsupported { what: "a system with a singular mass matrix", instead }.into()
+}
+
+/// The algebraic equations of `system`, if it has any; an error if the method cannot solve them.
+pub fn constraints(
+    system: &System<'_>,
+    ability: DaeAbility,
+    setup: &mut Setup,
+) -> Result<Option<Box<dyn Constraints>>, Error> {
+    if system.dae_index().is_some() && ability != DaeAbility::IndexThree {
+        let instead = "`radau` (or `radau5`, `radau9`, `radau13`)";
+        return Err(Cause::Unsupported { what: "a system of index 2 or 3", instead }.into());
+    }
+    if ability == DaeAbility::None {
+        InverseMass::new(system, setup)?;
+    }
+    Ok(None)
+}
+
+/// The entries of the mass matrix as it was stated, unless it is the identity.
+pub(crate) fn entries(system: &System<'_>) -> Option<Vec<Entry>> {
+    let (mass, n) = (system.mass()?, system.equations());
+    let positions = system.dimension() - n;
+    Some(
+        (0..n)
+            .flat_map(|i| mass.row(positions + i).iter().map(move |&(j, m)| (i, j - positions, m)))
+            .collect(),
+    )
+}
+
+/// The factors of a regular mass matrix, for methods that need `y'` itself.
+pub struct InverseMass {
+    n: usize,
+    lu: ShiftedLu<f64>,
+}
+
+impl InverseMass {
+    /// Factors the mass matrix of `system`; `None` if it is the identity.
+    pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Option<Self>, Error> {
+        let Some(mass) = entries(system) else { return Ok(None) };
+        let n = system.equations();
+        let structure = Structure::Sparse(Arc::new(Pattern::new(n, &[])?));
+        let pencil =
+            Pencil { n, structure: &structure, jacobian: &[], damping: None, mass: Some(&mass) };
+        let mut lu = ShiftedLu::new(&pencil, setup)?;
+        match lu.factor(&pencil, 0.0, 1) {
+            Ok(()) => Ok(Some(Self { n, lu })),
+            Err(Breakdown::Fatal(error)) => Err(error),
+            Err(Breakdown::Unstable | Breakdown::Singular { .. }) => Err(singular_mass()),
+        }
+    }
+
+    /// Replaces `x` by `M⁻¹ x`. For second order, `x` is a whole slope or just its accelerations.
+    pub fn apply(&mut self, x: &mut [f64]) {
+        let positions = x.len() - self.n;
+        self.lu.solve_member(&mut x[positions..]);
+    }
+}
