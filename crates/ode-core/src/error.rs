@@ -133,6 +133,16 @@ pub enum Cause {
     )]
     Irreparable { equation: usize, residual: f64 },
     #[error(
+        "the state is inconsistent: algebraic equation {equation} has the residual {residual:e}; \
+         correct the state, since one with a `dae_index` above 1 cannot be repaired"
+    )]
+    InconsistentHigherIndex { equation: usize, residual: f64 },
+    #[error(
+        "the algebraic equations, above all equation {equation}, do not determine the algebraic \
+         variables, so the index is above 1; give each variable's index with `Ivp::dae_index`"
+    )]
+    HigherIndex { equation: usize },
+    #[error(
         "the `global_tolerance` {tolerance:e} is out of reach: the estimated error stays at \
          {estimate:.1e}; loosen it, shorten the span or use a method of higher order"
     )]
@@ -155,7 +165,7 @@ impl Cause {
             | Self::NonFiniteEvent { .. } => ErrorKind::NonFinite,
             Self::BlowUp { .. } => ErrorKind::BlowUp,
             Self::NewtonFailure { .. } | Self::FixedStepTooLarge { .. } => ErrorKind::NewtonFailure,
-            Self::SingularMatrix { .. } => ErrorKind::SingularMatrix,
+            Self::SingularMatrix { .. } | Self::HigherIndex { .. } => ErrorKind::SingularMatrix,
             Self::ToleranceBelowRounding { .. } | Self::ZeroTolerance { .. } => {
                 ErrorKind::ToleranceTooSmall
             }
@@ -163,7 +173,9 @@ impl Cause {
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
             Self::StepLimit { .. } | Self::TooManySteps { .. } => ErrorKind::StepLimit,
             Self::MemoryLimit { .. } | Self::OutOfMemory { .. } => ErrorKind::MemoryLimit,
-            Self::Inconsistent { .. } | Self::Irreparable { .. } => ErrorKind::Inconsistent,
+            Self::Inconsistent { .. }
+            | Self::InconsistentHigherIndex { .. }
+            | Self::Irreparable { .. } => ErrorKind::Inconsistent,
             Self::GlobalTolerance { .. } => ErrorKind::GlobalTolerance,
             Self::Model(_) => ErrorKind::Model,
             Self::NotSaved { .. } => ErrorKind::NotSaved,
@@ -219,6 +231,8 @@ struct Details {
     time: Option<f64>,
     step_size: Option<f64>,
     partial: Option<Solution>,
+    /// A further remedy, which depends on the problem rather than on the cause.
+    hint: Option<&'static str>,
 }
 
 impl Error {
@@ -261,6 +275,8 @@ impl Error {
             | Cause::StepTooSmall { component }
             | Cause::StepLimit { component, .. }
             | Cause::Inconsistent { equation: component, .. }
+            | Cause::InconsistentHigherIndex { equation: component, .. }
+            | Cause::HigherIndex { equation: component }
             | Cause::Irreparable { equation: component, .. } => Some(component),
             _ => None,
         }
@@ -287,6 +303,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn with_hint(mut self, hint: Option<&'static str>) -> Self {
+        self.0.hint = hint;
+        self
+    }
+
     /// Whether this is only the right-hand side asking to stop.
     pub(crate) fn is_stop_request(&self) -> bool {
         matches!(&self.0.cause, Cause::Model(error) if error.is::<Stop>())
@@ -303,7 +324,7 @@ pub fn invalid(argument: &'static str, problem: impl fmt::Display) -> Error {
 impl From<Cause> for Error {
     #[cold]
     fn from(cause: Cause) -> Self {
-        Self(Box::new(Details { cause, time: None, step_size: None, partial: None }))
+        Self(Box::new(Details { cause, time: None, step_size: None, partial: None, hint: None }))
     }
 }
 
@@ -314,7 +335,8 @@ impl fmt::Display for Error {
             (Some(t), None) => write!(f, "at t = {t:?}: ")?,
             (None, _) => {}
         }
-        self.0.cause.fmt(f)
+        self.0.cause.fmt(f)?;
+        self.0.hint.map_or(Ok(()), |hint| write!(f, "; {hint}"))
     }
 }
 

@@ -33,6 +33,7 @@ pub mod internal {
     pub use crate::problem::{Mass, Order, Pattern, Structure, System, starts};
     pub use crate::stepping::convergence::{ConvergenceTest, Goal, Verdict};
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
+    pub use crate::stepping::scatter::scatter;
     pub use crate::stepping::{
         Build, Constraints, Convergence, Engine, Inconsistency, Instructions, Profile, Setback,
         Setup, Step, Stepper, Trial, norm, power,

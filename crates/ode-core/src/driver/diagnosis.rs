@@ -37,15 +37,21 @@ impl Driver<'_> {
             },
             (None, ..) => Cause::StepTooSmall { component: self.limiting_component() },
         };
-        cause.into()
+        Error::from(cause).with_hint(self.index_hint())
     }
 
     #[cold]
     pub(super) fn out_of_steps(&self) -> Error {
         let (limit, advice) = (self.limits.steps, self.stepper.profile().advice);
-        self.blow_up()
-            .unwrap_or(Cause::StepLimit { limit, component: self.limiting_component(), advice })
-            .into()
+        let component = self.limiting_component();
+        let cause = self.blow_up().unwrap_or(Cause::StepLimit { limit, component, advice });
+        Error::from(cause).with_hint(self.index_hint())
+    }
+
+    /// A higher index that rounding hid at the start, or that arose later, shows as any failure.
+    fn index_hint(&self) -> Option<&'static str> {
+        (self.constraints.is_some() && self.system.dae_index().is_none())
+            .then_some("if the system has an index above 1 here, declare it with `dae_index`")
     }
 
     /// Adds the time, the step size and the solution so far to an error.

@@ -4,6 +4,7 @@ pub mod convergence;
 pub mod interpolant;
 pub mod norm;
 pub mod power;
+pub mod scatter;
 
 pub use convergence::Goal;
 pub use interpolant::Interpolant;

@@ -1,10 +1,16 @@
 //! What a mass matrix means for a method: algebraic equations if it is singular, else its inverse.
 
+mod consistency;
+mod dependence;
+mod echelon;
+mod equations;
+
 use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Cause, Constraints, Pattern, Setup, Structure, System};
 
+use self::consistency::Consistency;
 use crate::lu::{Breakdown, ShiftedLu};
 use crate::pencil::{Entry, Pencil};
 
@@ -20,8 +26,8 @@ pub enum DaeAbility {
 }
 
 fn singular_mass() -> Error {
-    let instead =
-        "`radau` (or `radau5`, `radau9`, `radau13`); for index 1 also `sdirk4` or `esdirk4`";
+    let instead = "`radau` (or `radau5`, `radau9`, `radau13`); for index 1 also `sdirk4`, \
+                   `esdirk4`, `sirk2`, `sirk4` or `sirk5`";
     Cause::Unsupported { what: "a system with a singular mass matrix", instead }.into()
 }
 
@@ -35,10 +41,26 @@ pub fn constraints(
         let instead = "`radau` (or `radau5`, `radau9`, `radau13`)";
         return Err(Cause::Unsupported { what: "a system of index 2 or 3", instead }.into());
     }
-    if ability == DaeAbility::None {
-        InverseMass::new(system, setup)?;
+    let Some(mass) = entries(system) else { return Ok(None) };
+    let dependences = dependence::find(system.equations(), &mass, setup)?;
+    match ability {
+        _ if dependences.is_empty() => Ok(None),
+        DaeAbility::None => Err(singular_mass()),
+        _ => Ok(Some(Box::new(Consistency::new(&dependences, system, setup)?))),
     }
-    Ok(None)
+}
+
+/// The factors of the `n × n` matrix with these entries, unless it lacks a pivot.
+fn factor(n: usize, mass: &[Entry], setup: &mut Setup) -> Result<Option<ShiftedLu<f64>>, Error> {
+    let structure = Structure::Sparse(Arc::new(Pattern::new(n, &[])?));
+    let pencil =
+        Pencil { n, structure: &structure, jacobian: &[], damping: None, mass: Some(mass) };
+    let mut lu = ShiftedLu::new(&pencil, setup)?;
+    match lu.factor(&pencil, 0.0, 1) {
+        Ok(()) => Ok(Some(lu)),
+        Err(Breakdown::Fatal(error)) => Err(error),
+        Err(Breakdown::Unstable | Breakdown::Singular { .. }) => Ok(None),
+    }
 }
 
 /// The entries of the mass matrix as it was stated, unless it is the identity.
@@ -63,15 +85,7 @@ impl InverseMass {
     pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Option<Self>, Error> {
         let Some(mass) = entries(system) else { return Ok(None) };
         let n = system.equations();
-        let structure = Structure::Sparse(Arc::new(Pattern::new(n, &[])?));
-        let pencil =
-            Pencil { n, structure: &structure, jacobian: &[], damping: None, mass: Some(&mass) };
-        let mut lu = ShiftedLu::new(&pencil, setup)?;
-        match lu.factor(&pencil, 0.0, 1) {
-            Ok(()) => Ok(Some(Self { n, lu })),
-            Err(Breakdown::Fatal(error)) => Err(error),
-            Err(Breakdown::Unstable | Breakdown::Singular { .. }) => Err(singular_mass()),
-        }
+        Ok(Some(Self { n, lu: factor(n, &mass, setup)?.ok_or_else(singular_mass)? }))
     }
 
     /// Replaces `x` by `M⁻¹ x`. For second order, `x` is a whole slope or just its accelerations.
