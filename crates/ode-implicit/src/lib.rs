@@ -13,8 +13,10 @@
 //! ```
 
 mod collocation;
+mod dirk;
 
 pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};
+pub use dirk::Sdirk;
 pub use ode_linalg::BandOrdering;
 
 #[inline(always)]

@@ -5,6 +5,7 @@ mod jacobian;
 mod lu;
 mod mass;
 mod pencil;
+mod sequential;
 mod simd;
 mod stages;
 
@@ -19,6 +20,10 @@ pub mod internal {
     pub use crate::lu::{Band, Breakdown, Cost, Dense, Factorable, FaerScalar, Kernel, ShiftedLu};
     pub use crate::mass::{DaeAbility, InverseMass, constraints};
     pub use crate::pencil::{Pencil, Shift};
+    pub use crate::sequential::{
+        DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
+        add_mass_times, dense_scheme, hermite_weights, iteration_share,
+    };
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide};
     pub use crate::stages::{
         Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Sweep, Triangular, TriangularBasis,

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use ode_core::internal::{Build, Engine, Setup, System};
 
-use crate::{Birk, Error, Gauss, Method, Radau, Sirk, Tableau};
+use crate::{Birk, Error, Gauss, Method, Radau, Sdirk, Sirk, Tableau};
 
 /// A method of any family, with its default options.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -13,6 +13,7 @@ enum Family {
     Radau(Radau),
     Gauss(Gauss),
     Birk(Birk),
+    Sdirk(Sdirk),
     Sirk(Sirk),
 }
 
@@ -28,6 +29,9 @@ fn catalogue() -> impl Iterator<Item = NamedMethod> {
         ("gauss8", Family::Gauss(Gauss::order8())),
         ("birk4", Family::Birk(Birk::order4())),
         ("birk6", Family::Birk(Birk::order6())),
+        ("sdirk3", Family::Sdirk(Sdirk::order3())),
+        ("sdirk4", Family::Sdirk(Sdirk::order4())),
+        ("esdirk4", Family::Sdirk(Sdirk::order4_explicit_first_stage())),
         ("sirk2", Family::Sirk(Sirk::order2())),
         ("sirk3", Family::Sirk(Sirk::order3())),
         ("sirk4", Family::Sirk(Sirk::order4())),
@@ -72,6 +76,7 @@ impl NamedMethod {
             Family::Radau(method) => Some(method.tableau()),
             Family::Gauss(method) => Some(method.tableau()),
             Family::Birk(method) => Some(method.tableau()),
+            Family::Sdirk(method) => Some(method.tableau()),
             Family::Sirk(method) => Some(method.tableau()),
         }
     }
@@ -83,6 +88,7 @@ impl Build for NamedMethod {
             Family::Radau(method) => method,
             Family::Gauss(method) => method,
             Family::Birk(method) => method,
+            Family::Sdirk(method) => method,
             Family::Sirk(method) => method,
         };
         method.build(system, setup)
