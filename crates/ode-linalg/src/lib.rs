@@ -22,7 +22,7 @@ pub mod internal {
     pub use crate::pencil::{Pencil, Shift};
     pub use crate::sequential::{
         DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
-        add_mass_times, dense_scheme, hermite_weights, iteration_share,
+        add_mass_times, dense_scheme, estimate_factor, hermite_weights, iteration_share,
     };
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide};
     pub use crate::stages::{

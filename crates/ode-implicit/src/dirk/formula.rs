@@ -2,7 +2,7 @@
 
 use ode_core::Tableau;
 use ode_core::internal::{Profile, Scheme};
-use ode_linalg::internal::{DaeAbility, Diagonal, dense_scheme, iteration_share};
+use ode_linalg::internal::{DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share};
 
 /// The `γ` by which an explicit method turns a defect into an error: about the part of a step over
 /// which the defect of a cubic keeps its sign.
@@ -110,7 +110,8 @@ impl Estimate {
     /// that falls with the stiffness, so only there may the filter make the estimate do so.
     fn embedded(tableau: &Tableau, ends_on_stage: bool) -> Option<Self> {
         let differences = tableau.b().iter().zip(tableau.embedded()?).map(|(b, other)| b - other);
-        let weights: Vec<_> = differences.collect();
+        let factor = estimate_factor(tableau);
+        let weights: Vec<_> = differences.map(|difference| factor * difference).collect();
         let order = tableau.order().min(tableau.embedded_order()?) + 1;
         let differs = weights.iter().any(|&weight| weight != 0.0);
         differs.then_some(Self { weights, is_filtered: ends_on_stage, order })

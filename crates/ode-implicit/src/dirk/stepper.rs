@@ -117,7 +117,8 @@ impl Stepper for DirkStepper {
         &self.formula.profile
     }
 
-    fn reset(&mut self, _accuracy: f64) {
+    fn reset(&mut self, accuracy: f64) {
+        self.solver.aim_at(accuracy);
         self.predictor.forget();
         self.solver.restart(Iteration::Newton);
     }

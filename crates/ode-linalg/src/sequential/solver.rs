@@ -18,6 +18,9 @@ use crate::simd::Portable;
 
 /// The most iterations for one stage, where the step can shrink instead.
 const MAX_ITERATIONS: usize = 8;
+/// Iteration errors have one sign and add up over the steps, whose number grows as the fourth root
+/// of the accuracy. So beyond this accuracy, each stage may keep that much less.
+const LOOSE_ACCURACY: f64 = 1e-4;
 
 /// The diagonal entry of an implicit stage.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +71,8 @@ pub struct SequentialSolver {
     state: Vec<f64>,
     slope: Vec<f64>,
     correction: Vec<f64>,
+    /// The share of the usual iteration error that suits the accuracy of the run.
+    share: f64,
     h: f64,
     /// Until the attempt has its matrices, whether its first iterate is fit for a Jacobian.
     unprepared: Option<bool>,
@@ -102,6 +107,7 @@ impl SequentialSolver {
             state: setup.budget.vector(len)?,
             slope: setup.budget.vector(len)?,
             correction: setup.budget.vector(len)?,
+            share: 1.0,
             h: 0.0,
             unprepared: None,
             measured: None,
@@ -113,6 +119,11 @@ impl SequentialSolver {
     #[inline]
     pub fn iteration(&self) -> Iteration {
         self.iteration
+    }
+
+    /// Suits the iteration to the relative accuracy that the tolerances ask for.
+    pub fn aim_at(&mut self, accuracy: f64) {
+        self.share = (accuracy / LOOSE_ACCURACY).sqrt().sqrt().min(1.0);
     }
 
     /// Goes on with this iteration, and with a new Jacobian if it needs one.
@@ -147,8 +158,10 @@ impl SequentialSolver {
         let t = step.t + equation.node * step.h;
         // The Jacobian suits a stage the less, the further into the step that lies.
         let expected = self.measured.map(|(rate, node)| rate * (equation.node / node).max(1.0));
+        // No shorter step can mend an algebraic equation that this one leaves violated.
+        let expected = expected.filter(|_| system.mass().is_none() || equation.node != 1.0);
         let mut test = ConvergenceTest::new(step.goal, MAX_ITERATIONS)
-            .scaled(equation.share)
+            .scaled(self.share * equation.share)
             .expecting(expected);
         loop {
             self.place(step, equation, x);
