@@ -16,6 +16,11 @@ impl Budget {
         Self { limit, used: 0 }
     }
 
+    /// An equal share, one of `parts`, of what is left, for memory that may be needed later.
+    pub fn share(self, parts: usize) -> Self {
+        Self { used: self.limit - (self.limit - self.used) / parts, ..self }
+    }
+
     /// Counts `rows × columns` values of `T` against the limit, and returns their number.
     #[inline]
     pub fn charge<T>(

@@ -1,7 +1,8 @@
 //! Where a Jacobian can be nonzero, and where each such entry is stored.
 
+use std::any::Any;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::Error;
 use crate::error::invalid;
@@ -98,6 +99,7 @@ pub struct Pattern {
     column_starts: Vec<usize>,
     rows: Vec<usize>,
     positions: Vec<usize>,
+    analysis: OnceLock<Arc<dyn Any + Send + Sync>>,
 }
 
 impl Pattern {
@@ -110,7 +112,13 @@ impl Pattern {
             column_starts: starts(n, entries.iter().map(|&(_, j)| j)),
             rows: positions.iter().map(|&k| entries[k].0).collect(),
             positions,
+            analysis: OnceLock::new(),
         })
+    }
+
+    /// Where a factorisation keeps what it has learnt from the pattern, for others to share.
+    pub fn analysis(&self) -> &OnceLock<Arc<dyn Any + Send + Sync>> {
+        &self.analysis
     }
 
     /// The number of declared entries.

@@ -11,6 +11,8 @@ mod per_lane;
 mod pivot;
 mod pruned;
 mod shifted;
+mod sparse;
+mod worker;
 
 pub use banded::Band;
 pub use dense::{Dense, FaerScalar};

@@ -1,11 +1,12 @@
 //! Chooses the kernels for a pencil, and reduces a second-order system to the size of its positions.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Setup, Structure};
+use ode_core::internal::{Pattern, Setup, Structure};
 
 use super::narrow::Narrow;
 use super::per_lane::PerLane;
 use super::pruned::{self, Pruned};
+use super::sparse;
 use super::{Band, Breakdown, Cost, Dense, Kernel};
 use crate::dispatch;
 use crate::element::{Element, Pack};
@@ -16,6 +17,8 @@ use crate::simd::Cpu;
 const TINY: usize = 5;
 /// Up to this size dense matrices are factored in lanes; above it, blocking gains more.
 const DENSE_LANES: usize = 64;
+/// A sparse matrix is stored as a band if that takes at most this many times its entries.
+const BAND_WASTE: usize = 3;
 /// The most factorisations for which a fast kernel that keeps failing is left out.
 const LONGEST_REST: usize = 32;
 
@@ -24,7 +27,14 @@ type Boxed<E> = Box<dyn Kernel<E>>;
 /// An element for which there are kernels of every structure.
 pub trait Factorable: Element {
     /// The kernel for a dense matrix.
-    fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error>;
+    fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error>;
+
+    /// The fast and the safe kernel for a large sparse matrix.
+    fn sparse(
+        pencil: &Pencil<'_>,
+        pattern: &Pattern,
+        setup: &mut Setup,
+    ) -> Result<sparse::Pair<Self>, Error>;
 
     /// The kernels for a pencil. They are chosen here, and not in generic code, so that they are
     /// compiled once, in this crate.
@@ -38,8 +48,20 @@ pub struct Kernels<E> {
 }
 
 impl Factorable for f64 {
-    fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error> {
-        Ok(Box::new(Dense::<f64>::blocked(n, cpu, budget)?))
+    fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error> {
+        Ok(Box::new(Dense::<f64>::blocked(
+            pencil.n,
+            Cpu::new(setup.instructions),
+            &mut setup.budget,
+        )?))
+    }
+
+    fn sparse(
+        pencil: &Pencil<'_>,
+        pattern: &Pattern,
+        setup: &mut Setup,
+    ) -> Result<sparse::Pair<Self>, Error> {
+        sparse::real(pencil, pattern, setup)
     }
 
     fn kernels(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<Self>, Error> {
@@ -50,12 +72,24 @@ impl Factorable for f64 {
 macro_rules! factorable_packs {
     ($($k:literal),+) => {$(
         impl Factorable for Pack<$k> {
-            fn dense(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Boxed<Self>, Error> {
+            fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error> {
+                let (n, cpu) = (pencil.n, Cpu::new(setup.instructions));
                 if n <= DENSE_LANES {
-                    return Ok(Box::new(Dense::new(n, cpu, budget)?));
+                    return Ok(Box::new(Dense::new(n, cpu, &mut setup.budget)?));
                 }
-                let real = f64::dense(n, cpu, budget)?;
-                Ok(Box::new(PerLane::new(n, real, Self::LANES, budget, |budget| Ok(Box::new(Dense::blocked(n, cpu, budget)?)))?))
+                let real = f64::dense(pencil, setup)?;
+                let lanes = PerLane::scalars(n, Self::LANES, real, &mut setup.budget, |budget| {
+                    Ok(Box::new(Dense::blocked(n, cpu, budget)?))
+                })?;
+                Ok(Box::new(lanes.with_threads(pencil, setup)?))
+            }
+
+            fn sparse(
+                pencil: &Pencil<'_>,
+                pattern: &Pattern,
+                setup: &mut Setup,
+            ) -> Result<sparse::Pair<Self>, Error> {
+                sparse::packed(pencil, pattern, setup)
             }
 
             fn kernels(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<Self>, Error> {
@@ -69,7 +103,7 @@ factorable_packs!(1, 2);
 fn choose<E: Factorable>(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kernels<E>, Error> {
     let (n, cpu, budget) = (pencil.n, Cpu::new(setup.instructions), &mut setup.budget);
     if n <= TINY {
-        return Ok(Kernels { fast: None, safe: E::dense(n, cpu, budget)? });
+        return Ok(Kernels { fast: None, safe: E::dense(pencil, setup)? });
     }
     let band = pencil.band();
     let width = band.0.max(band.1);
@@ -81,7 +115,15 @@ fn choose<E: Factorable>(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kerne
         _ => None,
     };
     let safe = match pencil.structure {
-        Structure::Dense => E::dense(n, cpu, budget)?,
+        Structure::Dense => E::dense(pencil, setup)?,
+        Structure::Sparse(pattern)
+            if fast.is_none()
+                && (band.0 + band.1 + 1).saturating_mul(n)
+                    > BAND_WASTE * (pattern.len() + pencil.mass.map_or(n, <[_]>::len)) =>
+        {
+            let (fast, safe) = E::sparse(pencil, pattern, setup)?;
+            return Ok(Kernels { fast: Some(fast), safe });
+        }
         Structure::Banded { .. } | Structure::Sparse(_) => {
             Box::new(Band::new(n, band, cpu, budget)?)
         }
