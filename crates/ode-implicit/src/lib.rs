@@ -14,9 +14,13 @@
 
 mod collocation;
 mod dirk;
+mod doubling;
+mod filtering;
+mod nirk;
 
 pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};
 pub use dirk::Sdirk;
+pub use nirk::{Nirk, NirkEstimate, NirkIteration};
 pub use ode_linalg::BandOrdering;
 
 #[inline(always)]

@@ -8,6 +8,8 @@ pub use ode_core::{
     NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, Solution, Solver,
     StageAccuracy, Stats, Status, Stop, Tableau, TableauError, TableauKind, analysis,
 };
-pub use ode_implicit::{BandOrdering, Birk, Gauss, Radau, Sdirk, Sirk, StageSolver};
+pub use ode_implicit::{
+    BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, Sdirk, Sirk, StageSolver,
+};
 #[cfg(feature = "problems")]
 pub use ode_problems as problems;

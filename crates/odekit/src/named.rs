@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use ode_core::internal::{Build, Engine, Setup, System};
 
-use crate::{Birk, Error, Gauss, Method, Radau, Sdirk, Sirk, Tableau};
+use crate::{Birk, Error, Gauss, Method, Nirk, NirkEstimate, Radau, Sdirk, Sirk, Tableau};
 
 /// A method of any family, with its default options.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +15,7 @@ enum Family {
     Birk(Birk),
     Sdirk(Sdirk),
     Sirk(Sirk),
+    Nirk(Nirk),
 }
 
 fn catalogue() -> impl Iterator<Item = NamedMethod> {
@@ -36,6 +37,14 @@ fn catalogue() -> impl Iterator<Item = NamedMethod> {
         ("sirk3", Family::Sirk(Sirk::order3())),
         ("sirk4", Family::Sirk(Sirk::order4())),
         ("sirk5", Family::Sirk(Sirk::order5())),
+        ("nirk2", Family::Nirk(Nirk::order2())),
+        ("nirk4", Family::Nirk(Nirk::order4())),
+        ("nirk6", Family::Nirk(Nirk::order6())),
+        ("nirk4-emee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Emee))),
+        ("nirk4-memee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Memee))),
+        ("nirk4-esee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Esee))),
+        ("nirk4-mesee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Mesee))),
+        ("nirk4-reee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Reee))),
     ];
     methods.into_iter().map(|(name, family)| NamedMethod { name, family })
 }
@@ -78,6 +87,7 @@ impl NamedMethod {
             Family::Birk(method) => Some(method.tableau()),
             Family::Sdirk(method) => Some(method.tableau()),
             Family::Sirk(method) => Some(method.tableau()),
+            Family::Nirk(method) => Some(method.tableau()),
         }
     }
 }
@@ -90,6 +100,7 @@ impl Build for NamedMethod {
             Family::Birk(method) => method,
             Family::Sdirk(method) => method,
             Family::Sirk(method) => method,
+            Family::Nirk(method) => method,
         };
         method.build(system, setup)
     }

@@ -1,0 +1,220 @@
+//! Step doubling: an error estimate for any method (Hairer, Nørsett & Wanner I, II.4).
+//!
+//! The step is taken whole, and again in two halves. For a method of order `p`, the error of the
+//! halves is about their difference from the whole over `2ᵖ - 1`.
+
+use std::sync::LazyLock;
+
+use ode_core::Error;
+use ode_core::internal::{
+    Budget, Condition, Convergence, Goal, Interpolant, Profile, Setback, Step, Stepper, System,
+    Trial,
+};
+
+use crate::filtering::{DenseOutput, Outline, include_stiff_part};
+
+/// The steps within one time scale of the solution, in units of `accuracy^(-1/p)`, whose errors
+/// are taken to add up.
+const ACCUMULATING_STEPS: f64 = 0.3;
+/// A tightened tolerance stays above this many rounding errors.
+const LEAST_ROUNDINGS: f64 = 4.0;
+
+/// The quintic from the values and the slopes at the start, in the middle and at the end.
+static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
+    use Condition::{Slope, Value};
+    Outline::new(&[Value(0.5), Slope(0.0), Slope(0.5), Slope(1.0)])
+});
+
+/// A stepper that can make the parts of a doubled step. Its own error estimate is not read.
+pub(crate) trait Substepper: Stepper {
+    /// Takes back the last [`accept`](Stepper::accept): the next attempt starts where that one did.
+    fn rewind(&mut self);
+}
+
+/// Which result a doubled step returns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Advance {
+    /// That of the two halves, which keeps the method's stability.
+    Halves,
+    /// That less its estimated error, which gains an order.
+    Extrapolated,
+}
+
+/// The factor on an estimate that is the local error of a method of this order, which makes the
+/// sum of such errors, and not each of them, proportional to the tolerance.
+pub(crate) fn accumulation(order: usize, accuracy: f64) -> f64 {
+    (ACCUMULATING_STEPS * accuracy.powf(-1.0 / order as f64)).max(1.0)
+}
+
+pub(crate) struct Doubling<S> {
+    inner: S,
+    order: usize,
+    advance: Advance,
+    profile: Profile,
+    accumulation: f64,
+    /// Whether `inner` has accepted the first half of the last attempt.
+    is_past_middle: bool,
+    first: Trial,
+    /// The increment of the whole step, and then scratch.
+    whole: Vec<f64>,
+    /// The tightened weights, and then scratch.
+    weights: Vec<f64>,
+    /// What rounding has lost from the state in the middle.
+    carry: Vec<f64>,
+    dense: DenseOutput,
+}
+
+impl<S: Substepper> Doubling<S> {
+    /// Doubles the steps of `inner`, a method of this order for `n` components.
+    pub fn new(
+        inner: S,
+        order: usize,
+        advance: Advance,
+        n: usize,
+        budget: &mut Budget,
+    ) -> Result<Self, Error> {
+        let Profile { gamma, overshoots, advice, .. } = *inner.profile();
+        // The matrices of the last attempt are those of half a step.
+        let profile = Profile::new(order as f64 + 1.0, 0.5 * gamma, QUINTIC.scheme());
+        Ok(Self {
+            inner,
+            order,
+            advance,
+            profile: Profile { overshoots, advice, ..profile },
+            accumulation: 1.0,
+            is_past_middle: false,
+            first: Trial::new(n, budget)?,
+            whole: budget.vector(n)?,
+            weights: budget.vector(n)?,
+            carry: budget.vector(n)?,
+            dense: DenseOutput::new(&QUINTIC, n, budget)?,
+        })
+    }
+
+    /// Takes the step whole and then in halves, with tolerances that are `tightening` times smaller.
+    fn take_parts(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        tightening: f64,
+        second: &mut Trial,
+    ) -> Result<Convergence, Setback> {
+        let Self { inner, first, weights, carry, .. } = self;
+        weights.iter_mut().zip(step.weights).for_each(|(tight, given)| *tight = tightening * given);
+        let goal = Goal { rounding: tightening * step.goal.rounding, ..step.goal };
+        let whole = Step { weights, goal, ..*step };
+        inner.attempt(system, &whole, first)?;
+        inner.reject(None);
+        std::mem::swap(&mut self.whole, &mut first.increment);
+
+        let half = Step { h: 0.5 * step.h, ..whole };
+        inner.attempt(system, &half, first)?;
+        inner.accept(1.0);
+        self.is_past_middle = true;
+        for (i, carry) in carry.iter_mut().enumerate() {
+            *carry = (first.increment[i] + step.carry[i]) - (first.end_state[i] - step.y[i]);
+        }
+        let (y, slope) = (&first.end_state, &first.end_slope);
+        inner.attempt(system, &Step { t: step.t + half.h, y, carry, slope, ..half }, second)
+    }
+
+    /// Adds the stiff errors at the three points, as the defect of Simpson's rule shows them.
+    fn include_stiff_errors(&mut self, system: &System<'_>, step: &Step<'_>, trial: &mut Trial) {
+        let distance = &mut self.whole;
+        for (i, defect) in distance.iter_mut().enumerate() {
+            let mean = (step.slope[i] + 4.0 * self.first.end_slope[i] + trial.end_slope[i]) / 6.0;
+            *defect = mean - system.mass_times(i, &trial.increment) / step.h;
+        }
+        self.inner.filter(distance);
+        let resolve = &mut resolvent(&mut self.inner, self.profile.gamma * step.h);
+        let power = self.order.saturating_sub(3).max(1);
+        include_stiff_part(system, resolve, power, [distance, &mut self.weights], &mut trial.error);
+    }
+}
+
+/// Replaces a vector `v` by `(M - τJ)⁻¹ v`, where `τ` is the `γh` of the stepper's last attempt.
+fn resolvent(stepper: &mut impl Stepper, tau: f64) -> impl FnMut(&mut [f64]) {
+    let scale = 1.0 / tau;
+    move |v| {
+        stepper.filter(v);
+        v.iter_mut().for_each(|v| *v *= scale);
+    }
+}
+
+impl<S: Substepper> Stepper for Doubling<S> {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn reset(&mut self, accuracy: f64) {
+        self.inner.reset(accuracy);
+        if self.advance == Advance::Halves {
+            self.accumulation = accumulation(self.order, accuracy);
+        }
+    }
+
+    fn attempt(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback> {
+        self.is_past_middle = false;
+        let tightening = self.accumulation.min(1.0 / (LEAST_ROUNDINGS * step.goal.rounding));
+        let convergence = self.take_parts(system, step, tightening, trial)?;
+        let share = 1.0 / f64::from((1u32 << self.order) - 1);
+        for i in 0..step.y.len() {
+            trial.increment[i] += self.first.increment[i];
+            let error = share * (trial.increment[i] - self.whole[i]);
+            trial.error[i] = tightening * error;
+            if self.advance == Advance::Extrapolated {
+                trial.increment[i] += error;
+            }
+        }
+        if self.advance == Advance::Extrapolated {
+            trial.complete(system, step)?;
+        }
+        self.include_stiff_errors(system, step, trial);
+        Ok(convergence)
+    }
+
+    fn interpolate(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &Trial,
+        interpolant: &mut Interpolant,
+    ) -> Result<(), Setback> {
+        let (middle, end, gamma) = (&self.first.increment, &trial.increment, self.profile.gamma);
+        let resolve = &mut resolvent(&mut self.inner, gamma * step.h);
+        self.dense.set(0, |i| end[i]);
+        self.dense.set(1, |i| middle[i]);
+        for (k, f) in [step.slope, &self.first.end_slope, &trial.end_slope].into_iter().enumerate()
+        {
+            // The slope of the parabola through the three values lacks three orders.
+            self.dense.set(2 + k, |i| end[i] + (k as f64 - 1.0) * (2.0 * end[i] - 4.0 * middle[i]));
+            self.dense.improve_slope(system, resolve, 2 + k, (step.h, f), 3);
+        }
+        self.dense.finish(system, resolve, gamma, step, interpolant)
+    }
+
+    fn filter(&mut self, v: &mut [f64]) {
+        self.inner.filter(v);
+    }
+
+    fn accept(&mut self, ratio: f64) -> f64 {
+        // The parts need different factors anyway, so holding the step size would spare none.
+        self.inner.accept(ratio);
+        ratio
+    }
+
+    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+        let ratio = self.inner.reject(setback);
+        if !self.is_past_middle {
+            return ratio;
+        }
+        self.inner.rewind();
+        // In the second half every Jacobian counts as old, however often the step is tried.
+        if setback.is_some() { ratio.min(0.5) } else { ratio }
+    }
+}
