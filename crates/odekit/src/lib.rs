@@ -11,5 +11,6 @@ pub use ode_core::{
 pub use ode_implicit::{
     BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, Sdirk, Sirk, StageSolver,
 };
+pub use ode_nystrom::{NystromIteration, Sdirkng};
 #[cfg(feature = "problems")]
 pub use ode_problems as problems;

@@ -5,7 +5,10 @@ use std::str::FromStr;
 
 use ode_core::internal::{Build, Engine, Setup, System};
 
-use crate::{Birk, Error, Gauss, Method, Nirk, NirkEstimate, Radau, Sdirk, Sirk, Tableau};
+use crate::{
+    Birk, Error, Gauss, Method, Nirk, NirkEstimate, NystromTableau, Radau, Sdirk, Sdirkng, Sirk,
+    Tableau,
+};
 
 /// A method of any family, with its default options.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +18,7 @@ enum Family {
     Birk(Birk),
     Sdirk(Sdirk),
     Sirk(Sirk),
+    Sdirkng(Sdirkng),
     Nirk(Nirk),
 }
 
@@ -45,6 +49,8 @@ fn catalogue() -> impl Iterator<Item = NamedMethod> {
         ("nirk4-esee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Esee))),
         ("nirk4-mesee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Mesee))),
         ("nirk4-reee", Family::Nirk(Nirk::order4().estimate(NirkEstimate::Reee))),
+        ("sdirkng", Family::Sdirkng(Sdirkng::published())),
+        ("sdirkng-l", Family::Sdirkng(Sdirkng::l_stable())),
     ];
     methods.into_iter().map(|(name, family)| NamedMethod { name, family })
 }
@@ -79,6 +85,19 @@ impl NamedMethod {
         self.name
     }
 
+    /// Whether the method refuses first-order problems. Every method takes second-order ones.
+    pub fn is_second_order_only(&self) -> bool {
+        matches!(self.family, Family::Sdirkng(_))
+    }
+
+    /// The Nyström tableau of a method that takes only second-order problems.
+    pub fn nystrom_tableau(&self) -> Option<NystromTableau> {
+        match self.family {
+            Family::Sdirkng(method) => Some(method.tableau()),
+            _ => None,
+        }
+    }
+
     /// The Butcher tableau; `None` for a method that takes only second-order problems.
     pub fn tableau(&self) -> Option<Tableau> {
         match self.family {
@@ -87,6 +106,7 @@ impl NamedMethod {
             Family::Birk(method) => Some(method.tableau()),
             Family::Sdirk(method) => Some(method.tableau()),
             Family::Sirk(method) => Some(method.tableau()),
+            Family::Sdirkng(_) => None,
             Family::Nirk(method) => Some(method.tableau()),
         }
     }
@@ -100,6 +120,7 @@ impl Build for NamedMethod {
             Family::Birk(method) => method,
             Family::Sdirk(method) => method,
             Family::Sirk(method) => method,
+            Family::Sdirkng(method) => method,
             Family::Nirk(method) => method,
         };
         method.build(system, setup)

@@ -197,12 +197,6 @@ impl Stepper for DirkStepper {
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let ratio = self.solver.reject(setback);
-        if !self.is_adaptive && self.predictor.forget() {
-            // The step cannot shrink, but the prediction may have led the iteration astray.
-            self.solver.restart(Iteration::Newton);
-            return 1.0;
-        }
-        ratio
+        self.solver.reject(setback, &mut self.predictor)
     }
 }

@@ -9,7 +9,7 @@ use ode_core::internal::{
     Convergence, ConvergenceTest, Setback, Setup, Step, System, Verdict, norm,
 };
 
-use super::add_mass_times;
+use super::{Predictor, add_mass_times};
 use crate::jacobian::{Effort, Linearization, Point};
 use crate::lu::{Cost, ShiftedLu};
 use crate::mass::InverseMass;
@@ -67,6 +67,7 @@ pub struct SequentialSolver {
     matrices: Option<Matrices>,
     inverse_mass: Option<InverseMass>,
     iteration: Iteration,
+    is_adaptive: bool,
     /// The last iterate but one as a whole state, `f` there, and the correction that followed.
     state: Vec<f64>,
     slope: Vec<f64>,
@@ -104,6 +105,7 @@ impl SequentialSolver {
             matrices,
             inverse_mass,
             iteration,
+            is_adaptive: setup.adaptive,
             state: setup.budget.vector(len)?,
             slope: setup.budget.vector(len)?,
             correction: setup.budget.vector(len)?,
@@ -319,6 +321,15 @@ impl SequentialSolver {
         self.inverse_mass.iter_mut().for_each(|inverse| inverse.apply(x));
     }
 
+    /// Divides `x`, the unknowns of a stage in Nyström form, by the matrix of the iteration.
+    #[inline]
+    pub fn divide(&mut self, x: &mut [f64]) {
+        match self.newton() {
+            Some(matrices) => matrices.factors[0].solve_member(x),
+            None => self.divide_by_mass(x),
+        }
+    }
+
     /// Replaces a whole state `x` by about `(M - γhJ)⁻¹ x`; in fixed-point iteration, by `M⁻¹ x`.
     #[inline]
     pub fn damp(&mut self, x: &mut [f64]) {
@@ -355,7 +366,12 @@ impl SequentialSolver {
     }
 
     /// As [`Stepper::reject`](ode_core::internal::Stepper::reject).
-    pub fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+    pub fn reject(&mut self, setback: Option<&Setback>, predictor: &mut Predictor) -> f64 {
+        if !self.is_adaptive && predictor.forget() {
+            // The step cannot shrink, but the prediction may have led the iteration astray.
+            self.restart(self.iteration);
+            return 1.0;
+        }
         match self.newton() {
             Some(matrices) => matrices.linearization.reject(setback),
             None => setback.map_or(1.0, |_| 0.5),

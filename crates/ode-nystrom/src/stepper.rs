@@ -1,0 +1,285 @@
+//! The stepper of diagonally implicit Nyström pairs (Hairer, Nørsett & Wanner I, II.14):
+//!
+//! ```text
+//! M K_i = h f(t + c_i h,  y + h (c_i v + Σ_j a_ij K_j),  v + Σ_j a'_ij K_j)
+//! ```
+//!
+//! The unknown of a stage is the increment of its velocities, from which `K_i` is recovered.
+
+use std::iter;
+
+use ode_core::Error;
+use ode_core::internal::{
+    Cause, Convergence, Engine, Interpolant, Order, Profile, Setback, Setup, Step, Stepper, System,
+    Trial,
+};
+use ode_linalg::internal::{
+    DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
+    StageEquation, add_mass_times, constraints, hermite_weights,
+};
+
+use crate::NystromIteration;
+use crate::formula::Formula;
+use crate::switch::Switch;
+
+pub(crate) struct NystromStepper {
+    formula: &'static Formula,
+    profile: Profile,
+    is_adaptive: bool,
+    solver: SequentialSolver,
+    switch: Switch,
+    predictor: Predictor,
+    /// `K_i`, which is `h y''` at each stage.
+    accelerations: Rows,
+    /// `h y''` at the start of the step, and at the end of the last accepted one.
+    start: Vec<f64>,
+    last_end: Vec<f64>,
+    /// The parts of a stage's increments that earlier stages make, and the latter times `M`.
+    positions: Vec<f64>,
+    velocities: Vec<f64>,
+    momenta: Vec<f64>,
+    /// The increments of the state at the nodes of the dense output.
+    inner: Rows,
+}
+
+impl NystromStepper {
+    pub fn build(
+        formula: &'static Formula,
+        policy: NystromIteration,
+        advice: &'static str,
+        system: &System<'_>,
+        setup: &mut Setup,
+    ) -> Result<Engine, Error> {
+        if system.order() == Order::First {
+            let instead = "`radau` or `esdirk4`, or state it as a `SecondOrderIvp`";
+            return Err(Cause::Unsupported { what: "a first-order problem", instead }.into());
+        }
+        let constraints = constraints(system, DaeAbility::None, setup)?;
+        let inverse_mass = InverseMass::new(system, setup)?;
+        let iteration = match policy {
+            NystromIteration::FixedPoint => Iteration::FixedPoint,
+            _ => Iteration::Newton,
+        };
+        let diagonals = vec![formula.diagonal];
+        let solver = SequentialSolver::new(diagonals, iteration, inverse_mass, system, setup)?;
+        let (n, budget) = (system.equations(), &mut setup.budget);
+        let is_implicit = |i: usize| i >= formula.first_implicit;
+        let (order, gamma) = (formula.error_order as f64, formula.diagonal.gamma);
+        let stepper = Self {
+            formula,
+            profile: Profile { advice, ..Profile::new(order, gamma, &formula.scheme) },
+            is_adaptive: setup.adaptive,
+            solver,
+            switch: Switch::new(policy, n, budget)?,
+            predictor: Predictor::new(&formula.nodes, is_implicit, formula.stage_order, n, budget)?,
+            accelerations: Rows::new(formula.nodes.len(), n, budget)?,
+            start: budget.vector(n)?,
+            last_end: budget.vector(n)?,
+            positions: budget.vector(n)?,
+            velocities: budget.vector(n)?,
+            momenta: budget.vector(n)?,
+            inner: Rows::new(DENSE_NODES.len(), 2 * n, budget)?,
+        };
+        Ok(Engine { stepper: Box::new(stepper), constraints })
+    }
+
+    /// Begins an attempt, with the acceleration at its start. That which the last step recovered is
+    /// preferred, since `f` multiplies the iteration error by the stiffness.
+    fn begin(&mut self, step: &Step<'_>) {
+        let ratio = self.predictor.begin(step.h);
+        self.solver.begin(step.h, ratio.is_some());
+        match ratio {
+            Some(ratio) if self.formula.ends_on_stage => {
+                self.start.iter_mut().zip(&self.last_end).for_each(|(k, last)| *k = ratio * last);
+            }
+            _ => accelerate(&mut self.solver, step.h, step.slope, &mut self.start),
+        }
+        if self.formula.first_implicit > 0 {
+            self.accelerations[0].copy_from_slice(&self.start);
+        }
+    }
+
+    fn solve_stage(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        i: usize,
+    ) -> Result<(), Setback> {
+        let Self { formula, accelerations, positions, velocities, momenta, .. } = self;
+        let (node, share) = (formula.nodes[i], formula.shares[i]);
+        accelerations.combine(&formula.rows[i].velocity, velocities);
+        accelerations.combine(&formula.rows[i].position, positions);
+        add_coasting(step, node, positions);
+        let known = if system.mass().is_some() {
+            add_mass_times(system, 1.0, velocities, iter::repeat(0.0), momenta);
+            &*momenta
+        } else {
+            &*velocities
+        };
+        let increment = self.predictor.predict(i);
+        let equation = StageEquation { node, diagonal: 0, known, positions, share };
+        self.solver.solve(system, step, &equation, increment)?;
+        let reciprocal = 1.0 / formula.diagonal.gamma;
+        for ((k, whole), known) in accelerations[i].iter_mut().zip(&*increment).zip(&*velocities) {
+            *k = reciprocal * (whole - known);
+        }
+        Ok(())
+    }
+
+    fn write_increment(&mut self, step: &Step<'_>, increment: &mut [f64]) {
+        let (positions, velocities) = increment.split_at_mut(self.start.len());
+        if self.formula.ends_on_stage {
+            velocities.copy_from_slice(self.predictor.stage(self.formula.nodes.len() - 1));
+            let drift = self.formula.diagonal.drift * step.h;
+            for ((y, known), v) in positions.iter_mut().zip(&self.positions).zip(&*velocities) {
+                *y = known + drift * v;
+            }
+        } else {
+            self.accelerations.combine(&self.formula.step.velocity, velocities);
+            self.accelerations.combine(&self.formula.step.position, positions);
+            add_coasting(step, 1.0, positions);
+        }
+        self.predictor.finish(velocities);
+    }
+
+    /// The difference from the embedded formula, filtered if the method's own error falls with the
+    /// stiffness. The filter takes positions and velocities together. So on a stiff spring, where
+    /// it removes the error of a position, it leaves that error over `γh` in the velocity, which
+    /// is what the velocity has lost to the low stage order.
+    fn estimate(&mut self, system: &System<'_>, h: f64, error: &mut [f64]) {
+        let (positions, velocities) = error.split_at_mut(self.start.len());
+        self.accelerations.combine(&self.formula.error.position, positions);
+        positions.iter_mut().for_each(|y| *y *= h);
+        if self.formula.ends_on_stage && self.solver.iteration() == Iteration::Newton {
+            self.accelerations.combine(&self.formula.error.velocity, &mut self.velocities);
+            add_mass_times(system, 1.0, &self.velocities, iter::repeat(0.0), velocities);
+            self.solver.damp(error);
+        } else {
+            self.accelerations.combine(&self.formula.error.velocity, velocities);
+        }
+    }
+
+    /// Solves one more stage, at a node of the dense output.
+    fn solve_inner(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &Trial,
+        j: usize,
+    ) -> Result<(), Setback> {
+        let Self { formula, solver, positions, velocities, momenta, .. } = self;
+        let (n, h, node, drift) = (positions.len(), step.h, DENSE_NODES[j], formula.diagonal.drift);
+        let (moved, sped) = trial.increment.split_at(n);
+        if formula.ends_on_stage {
+            velocities.copy_from_slice(&self.accelerations[formula.nodes.len() - 1]);
+        } else {
+            accelerate(solver, h, &trial.end_slope, velocities);
+        }
+        let [of_start, of_increment, of_end] = hermite_weights(node, formula.diagonal.gamma);
+        for ((end, start), sped) in velocities.iter_mut().zip(&self.start).zip(sped) {
+            *end = of_start * start + of_increment * sped + of_end * *end;
+        }
+        add_mass_times(system, 1.0, velocities, iter::repeat(0.0), momenta);
+        let [of_start, of_increment, of_end] = hermite_weights(node, drift);
+        for (i, (position, v)) in positions.iter_mut().zip(&step.y[n..]).enumerate() {
+            *position =
+                of_increment * moved[i] + h * ((of_start + drift) * v + of_end * (v + sped[i]));
+        }
+        let (inner_positions, unknown) = self.inner[j].split_at_mut(n);
+        self.predictor.guess_within(node, unknown);
+        let equation = StageEquation { node, diagonal: 0, known: momenta, positions, share: 1.0 };
+        solver.solve(system, step, &equation, unknown)?;
+        for ((y, known), v) in inner_positions.iter_mut().zip(&*positions).zip(&*unknown) {
+            *y = known + drift * h * v;
+        }
+        Ok(())
+    }
+}
+
+/// Writes `h y''` from the slope of a whole state.
+fn accelerate(solver: &mut SequentialSolver, h: f64, slope: &[f64], acceleration: &mut [f64]) {
+    let forces = &slope[acceleration.len()..];
+    acceleration.iter_mut().zip(forces).for_each(|(k, f)| *k = h * f);
+    solver.divide_by_mass(acceleration);
+}
+
+/// Turns `Σ a_j K_j` into the increment of the positions at `node`.
+#[inline]
+fn add_coasting(step: &Step<'_>, node: f64, positions: &mut [f64]) {
+    let velocities = &step.y[positions.len()..];
+    positions.iter_mut().zip(velocities).for_each(|(y, v)| *y = step.h * (node * v + *y));
+}
+
+impl Stepper for NystromStepper {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn reset(&mut self, accuracy: f64) {
+        self.solver.aim_at(accuracy);
+        self.predictor.forget();
+        self.switch.reset(&mut self.solver);
+    }
+
+    fn attempt(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback> {
+        self.switch.decide(&mut self.solver, system);
+        self.begin(step);
+        for i in self.formula.first_implicit..self.formula.nodes.len() {
+            self.solve_stage(system, step, i)?;
+        }
+        self.write_increment(step, &mut trial.increment);
+        trial.complete(system, step)?;
+        if self.is_adaptive {
+            self.estimate(system, step.h, &mut trial.error);
+        }
+        if self.solver.iteration() == Iteration::FixedPoint {
+            return Ok(Convergence::Certain);
+        }
+        self.switch.probe(&mut self.solver, system, &mut self.momenta);
+        if !self.formula.ends_on_stage {
+            return Ok(Convergence::Apparent);
+        }
+        let last = &self.accelerations[self.formula.nodes.len() - 1];
+        add_mass_times(system, 1.0, last, iter::repeat(0.0), &mut self.momenta);
+        Ok(self.solver.convergence(system, step, &self.momenta, &trial.end_slope))
+    }
+
+    fn interpolate(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &Trial,
+        interpolant: &mut Interpolant,
+    ) -> Result<(), Setback> {
+        (0..DENSE_NODES.len()).try_for_each(|j| self.solve_inner(system, step, trial, j))?;
+        let data = [&self.inner[0], &self.inner[1], &trial.increment];
+        interpolant.fit(&self.formula.scheme, step.y, |j, i| data[j][i]);
+        Ok(())
+    }
+
+    fn filter(&mut self, v: &mut [f64]) {
+        self.solver.filter(v);
+    }
+
+    fn accept(&mut self, ratio: f64) -> f64 {
+        self.predictor.accept();
+        self.last_end.copy_from_slice(&self.accelerations[self.formula.nodes.len() - 1]);
+        match self.solver.iteration() {
+            Iteration::FixedPoint => self.switch.limit(ratio, self.solver.effort().rate),
+            Iteration::Newton => self.solver.accept(ratio),
+        }
+    }
+
+    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+        let iteration = self.solver.iteration();
+        if iteration == Iteration::FixedPoint && self.switch.gives_up(setback, self.is_adaptive) {
+            return 1.0;
+        }
+        self.solver.reject(setback, &mut self.predictor)
+    }
+}
