@@ -40,8 +40,8 @@ pub fn allen_cahn() -> TestProblem {
             }
         },
     )
-    .credit("the equation of Allen and Cahn; solution by two independent solvers")
-    .tabulated(table!("allen_cahn"), 10)
+    .credit("the equation of Allen and Cahn; solution by SciPy, confirmed by RADAU and CVODE")
+    .tabulated(table!("allen_cahn"), 11)
 }
 
 /// The sine of `k` half-steps between nodes.
