@@ -1,5 +1,6 @@
 //! Maintenance commands of the workspace: `cargo xtask --help` lists them.
 
+mod bench;
 mod coefficients;
 
 use std::process::ExitCode;
@@ -13,12 +14,15 @@ type Outcome = Result<(), Box<dyn std::error::Error>>;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Command {
+    /// Race other stiff solvers at equal error, and draw work-precision plots
+    Bench(bench::Options),
     /// Compute the methods' coefficients in extended precision and write them to ode-core
     Coefficients(coefficients::Options),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
+        Command::Bench(options) => bench::run(&options),
         Command::Coefficients(options) => coefficients::run(&options),
     };
     match outcome {
