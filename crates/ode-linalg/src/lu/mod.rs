@@ -17,6 +17,7 @@ mod worker;
 pub use banded::Band;
 pub use dense::{Dense, FaerScalar};
 pub use shifted::{Factorable, ShiftedLu};
+pub(crate) use sparse::Pivoting;
 
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose, Setback};

@@ -27,17 +27,15 @@ pub(super) enum Role {
     Real,
     /// This one, unless it is the first and real.
     Complex(usize),
-    /// This one and the next, if both are needed.
+    /// This one and the next.
     Pair(usize),
-    /// This one, if it is the last that is needed.
-    Unpaired(usize),
 }
 
 impl Role {
     fn lane(self) -> usize {
         match self {
             Self::Real => 0,
-            Self::Complex(lane) | Self::Pair(lane) | Self::Unpaired(lane) => lane,
+            Self::Complex(lane) | Self::Pair(lane) => lane,
         }
     }
 
@@ -46,8 +44,7 @@ impl Role {
         match self {
             Self::Real => is_real,
             Self::Complex(lane) => lane < shifts.lanes && !(lane == 0 && is_real),
-            Self::Pair(lane) => lane + 1 < shifts.lanes,
-            Self::Unpaired(lane) => lane + 1 == shifts.lanes,
+            Self::Pair(lane) => lane < shifts.lanes,
         }
     }
 }

@@ -15,7 +15,7 @@ use crate::pencil::Pencil;
 
 /// The most columns in a supernode. An update reads this many strips of two panels, which must
 /// stay in the first-level cache.
-const MAX_WIDTH: usize = 32;
+pub(super) const MAX_WIDTH: usize = 32;
 /// The zeros that a supernode may store: this many, and this share of its entries. Fewer and
 /// wider supernodes factor faster, but every solve reads the zeros too.
 const ZEROS: (usize, f64) = (4, 0.05);

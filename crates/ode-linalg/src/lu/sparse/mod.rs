@@ -9,9 +9,10 @@ mod pivoting;
 mod strip;
 mod supernodal;
 
+pub(crate) use pivoting::Pivoting;
+
 use std::sync::Arc;
 
-use num_complex::Complex64;
 use ode_core::Error;
 use ode_core::internal::{Budget, Pattern, Setup};
 
@@ -21,9 +22,12 @@ use crate::element::{Element, Pack};
 use crate::pencil::Pencil;
 use crate::simd::Cpu;
 use analysis::Analysis;
-use pivoting::Pivoting;
 use strip::Strip;
 use supernodal::Supernodal;
+
+/// From this many products for each entry of the factors, the panels are tall enough to fill
+/// vectors with their rows. Each lane is then best alone: a real one costs less, and less is read.
+const TALL_FROM: f64 = 12.0;
 
 type Boxed<E> = Box<dyn Kernel<E>>;
 /// The fast kernel and the safe one.
@@ -48,8 +52,8 @@ pub(super) fn real(
     Ok((fast, Box::new(Pivoting::new(analysis.fill, setup.budget))))
 }
 
-/// The kernels for a matrix in each lane. The fast one takes the lanes two at a time, which fills
-/// a vector, keeps the working set small, and gives a second thread something to do.
+/// The kernels for a matrix in each lane. The fast one takes the lanes singly or in pairs, which
+/// keeps the working set small and gives a second thread something to do.
 pub(super) fn packed<const K: usize>(
     pencil: &Pencil<'_>,
     pattern: &Pattern,
@@ -57,13 +61,19 @@ pub(super) fn packed<const K: usize>(
 ) -> Result<Pair<Pack<K>>, Error> {
     let (cpu, lanes) = (Cpu::new(setup.instructions), Pack::<K>::LANES);
     let analysis = Analysis::shared(pencil, pattern, &mut setup.budget)?;
-    let mut fast = PerLane::new(pencil.n, lanes);
-    for lane in (0..lanes).step_by(2) {
-        let kernel = supernodal::<Pack<1>>(&analysis, cpu, &mut setup.budget)?;
-        fast.add(Role::Pair(lane), kernel, &mut setup.budget)?;
-    }
-    let kernel = supernodal::<Complex64>(&analysis, cpu, &mut setup.budget)?;
-    fast.add(Role::Unpaired(lanes - 2), kernel, &mut setup.budget)?;
+    let budget = &mut setup.budget;
+    let fast = if analysis.fill.products >= TALL_FROM * analysis.fill.entries {
+        let real = supernodal(&analysis, cpu, budget)?;
+        PerLane::scalars(pencil.n, lanes, real, budget, |budget| {
+            supernodal(&analysis, cpu, budget)
+        })?
+    } else {
+        let mut pairs = PerLane::new(pencil.n, lanes);
+        for lane in (0..lanes).step_by(2) {
+            pairs.add(Role::Pair(lane), supernodal::<Pack<1>>(&analysis, cpu, budget)?, budget)?;
+        }
+        pairs
+    };
 
     // Most runs never pivot, so the memory for that is claimed only when it is needed.
     let share = setup.budget.share(lanes);

@@ -11,7 +11,7 @@ use faer::{Conj, MatMut, Par};
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose};
 
-use super::graph::{Fill, Lists, out_of_memory};
+use super::graph::{Fill, Graph, Lists, out_of_memory};
 use crate::lu::{Breakdown, Cost, FaerScalar, Kernel};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::Portable;
@@ -44,6 +44,11 @@ impl<T: FaerScalar> Pivoting<T> {
     /// A kernel that may later spend `budget`.
     pub(super) fn new(fill: Fill, budget: Budget) -> Self {
         Self { fill, budget, factors: None }
+    }
+
+    /// The same for a pencil that has no other kernel.
+    pub fn alone(pencil: &Pencil<'_>, budget: Budget) -> Result<Self, Error> {
+        Ok(Self::new(Graph::new(pencil, budget)?.minimum_degree()?.1, budget))
     }
 
     /// Factors the matrix that is the sum of `terms`, in the order of the pencil's places.

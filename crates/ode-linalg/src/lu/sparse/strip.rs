@@ -8,12 +8,15 @@ use num_complex::Complex64;
 use crate::element::{Element, Pack};
 use crate::simd::{F4, Isa};
 
-/// The most values that a tile reads beyond the last row of a panel, and then ignores.
-pub(super) const OVERHANG: usize = 8;
+/// The most values that a tile reads beyond the last row of a panel, and then ignores. The array
+/// must go on for that many, and one more column.
+pub(super) const OVERHANG: usize = 12;
 
 /// An element of which one vector holds a strip of [`ROWS`](Self::ROWS).
 pub(super) trait Strip: Element {
     const ROWS: usize = size_of::<F4>() / size_of::<Self>();
+    /// The real numbers in a lane.
+    const PARTS: usize = 2;
 
     /// `sum + a b`, row by row. It is cheapest to vary `b` and keep `a`.
     #[inline(always)]
@@ -26,6 +29,8 @@ pub(super) trait Strip: Element {
 }
 
 impl Strip for f64 {
+    const PARTS: usize = 1;
+
     #[inline(always)]
     fn add_products(isa: impl Isa, sum: F4, a: F4, b: F4) -> F4 {
         isa.mul_add(a, b, sum)
@@ -109,60 +114,107 @@ pub(super) struct Product<'a> {
     pub columns: usize,
 }
 
+/// For one column of `B`, a few of its rows in the form that multiplies a strip: four real
+/// entries, or the real and the imaginary parts of two complex ones.
+pub(super) type Factors = [F4; 4];
+
 impl Product<'_> {
+    /// `factors` is scratch, with room for the depth.
     #[inline(always)]
-    pub fn add<E: Strip>(&self, isa: impl Isa, values: &[Cell<E>]) {
-        for j in (0..self.columns - 1).step_by(2) {
-            self.add_columns::<E, 2>(isa, values, j);
+    pub fn add<E: Strip>(&self, isa: impl Isa, values: &[Cell<E>], factors: &mut [Factors]) {
+        if self.depth == 1 {
+            return self.add_outer(isa, values);
         }
-        if self.columns % 2 == 1 {
-            self.add_columns::<E, 1>(isa, values, self.columns - 1);
+        let (factors, mut j) = (&mut factors[..self.depth], 0);
+        while j + 2 / E::PARTS < self.columns {
+            self.add_columns::<E, 4>(isa, values, factors, j);
+            j += 4 / E::PARTS;
+        }
+        if j < self.columns {
+            self.add_columns::<E, 2>(isa, values, factors, j);
         }
     }
 
+    /// The product of single columns, as at the many leaves of the tree.
     #[inline(always)]
-    fn add_columns<E: Strip, const C: usize>(&self, isa: impl Isa, values: &[Cell<E>], j: usize) {
-        let mut i = j;
-        while i + 2 * E::ROWS < self.rows.len() {
-            self.add_tile::<E, 4, C>(isa, values, i, j);
-            i += 4 * E::ROWS;
-        }
-        if i < self.rows.len() {
-            self.add_tile::<E, 2, C>(isa, values, i, j);
+    fn add_outer<E: Strip>(&self, isa: impl Isa, values: &[Cell<E>]) {
+        let a = &values[self.a..][..self.rows.len()];
+        for j in 0..self.columns {
+            let column = &values[self.target + self.rows[j] * self.target_stride..];
+            let factor = values[self.b + j].get();
+            for (a, &row) in a.iter().zip(self.rows) {
+                column[row].set(column[row].get().add_product(isa, factor, a.get()));
+            }
         }
     }
 
-    /// Adds `V` strips from row `i` in `C` columns from `j`. Four by two sums, with their
-    /// operands, just fit sixteen registers and hide the latency of the multiplications.
+    /// Adds the columns from `j` that `F` factors cover.
     #[inline(always)]
-    fn add_tile<E: Strip, const V: usize, const C: usize>(
+    fn add_columns<E: Strip, const F: usize>(
         &self,
         isa: impl Isa,
         values: &[Cell<E>],
+        factors: &mut [Factors],
+        j: usize,
+    ) {
+        for (k, factors) in factors.iter_mut().enumerate() {
+            let b = &values[self.b + j + k * self.stride..][..F / E::PARTS];
+            for f in 0..F {
+                let entry = E::strip(|_| b[f / E::PARTS].get());
+                factors[f] =
+                    if f % E::PARTS == 0 { isa.even_lanes(entry) } else { isa.odd_lanes(entry) };
+            }
+        }
+        let mut i = j;
+        while i + E::ROWS < self.rows.len() {
+            self.add_tile::<E, 3, F>(isa, values, factors, i, j);
+            i += 3 * E::ROWS;
+        }
+        if i < self.rows.len() {
+            self.add_tile::<E, 1, F>(isa, values, factors, i, j);
+        }
+    }
+
+    /// Adds `V` strips from row `i` of those columns. Three by four sums, with their operands,
+    /// just fill sixteen registers and hide the latency of the multiplications.
+    #[inline(always)]
+    fn add_tile<E: Strip, const V: usize, const F: usize>(
+        &self,
+        isa: impl Isa,
+        values: &[Cell<E>],
+        factors: &[Factors],
         i: usize,
         j: usize,
     ) {
-        let mut sums = [[F4::default(); V]; C];
-        let len = (self.depth - 1) * self.stride + 1;
-        let a = values[self.a + i..][..len + V * E::ROWS - 1].windows(V * E::ROWS);
-        let b = values[self.b + j..][..len + C - 1].windows(C);
-        let (a, b) = (a.step_by(self.stride), b.step_by(self.stride));
-        for (a, b) in a.zip(b) {
+        let mut sums = [[F4::default(); V]; F];
+        let mut a = &values[self.a + i..];
+        for factors in factors {
+            let mut strips = [F4::default(); V];
+            let rows = &a[..V * E::ROWS];
             for v in 0..V {
-                let strip = E::strip(|row| a[v * E::ROWS + row].get());
-                for c in 0..C {
-                    sums[c][v] = E::add_products(isa, sums[c][v], E::strip(|_| b[c].get()), strip);
+                strips[v] = E::strip(|row| rows[v * E::ROWS + row].get());
+            }
+            for f in 0..F {
+                for v in 0..V {
+                    sums[f][v] = isa.mul_add(factors[f], strips[v], sums[f][v]);
                 }
             }
+            a = &a[self.stride..];
         }
         let rows = &self.rows[i..];
-        for c in 0..C {
+        for c in (0..F / E::PARTS).take_while(|c| j + c < self.columns) {
             let column = &values[self.target + self.rows[j + c] * self.target_stride..];
-            let sums = cast_slice::<F4, E>(&sums[c]);
-            for k in 0..V * E::ROWS {
-                if let Some(&row) = rows.get(k) {
-                    column[row].set(column[row].get().plus(isa, sums[k]));
+            let mut strips = sums[c * E::PARTS];
+            if E::PARTS == 2 {
+                for v in 0..V {
+                    let crossed = isa.swap_pairs(sums[2 * c + 1][v]);
+                    strips[v] = isa.mul_alternate(isa.splat(1.0), strips[v], crossed);
                 }
+            }
+            let entries = cast_slice::<F4, E>(&strips);
+            for k in 0..V * E::ROWS {
+                let Some(&row) = rows.get(k) else { break };
+                column[row].set(column[row].get().plus(isa, entries[k]));
             }
         }
     }

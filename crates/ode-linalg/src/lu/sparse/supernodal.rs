@@ -10,8 +10,8 @@ use std::sync::Arc;
 use ode_core::Error;
 use ode_core::internal::Budget;
 
-use super::analysis::{Analysis, Supernode, Update};
-use super::strip::{self, OVERHANG, Product, Strip};
+use super::analysis::{Analysis, MAX_WIDTH, Supernode, Update};
+use super::strip::{self, Factors, OVERHANG, Product, Strip};
 use crate::dispatch;
 use crate::lu::{Breakdown, Cost, Kernel, MAX_MULTIPLIER, Room};
 use crate::pencil::{Pencil, Shift};
@@ -35,7 +35,7 @@ impl<E: Strip> Supernodal<E> {
         let (n, height) = (analysis.unknowns.len(), analysis.height());
         Ok(Self {
             cpu,
-            values: Room::new(analysis.size + OVERHANG, 2, budget)?,
+            values: Room::new(2 * analysis.size + height + OVERHANG, 1, budget)?,
             local: Room::new(n, 1, budget)?,
             relative: Room::new(height, 1, budget)?,
             x: Room::new(n + height, 1, budget)?,
@@ -48,6 +48,7 @@ impl<E: Strip> Kernel<E> for Supernodal<E> {
     fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown> {
         let (analysis, values) = (&*self.analysis, self.values.get());
         let (local, relative) = (self.local.get(), self.relative.get());
+        let factors = &mut [Factors::default(); MAX_WIDTH];
         dispatch!(self.cpu, |isa| {
             for (s, node) in analysis.supernodes.iter().enumerate() {
                 assemble(isa, analysis, s, pencil, shift, values);
@@ -60,9 +61,9 @@ impl<E: Strip> Kernel<E> for Supernodal<E> {
                         *relative = local[row];
                     }
                     let source = &analysis.supernodes[update.source];
-                    apply(isa, analysis.size, source, update, node, relative, values);
+                    apply(isa, analysis.size, source, update, node, relative, values, factors);
                 }
-                eliminate(isa, analysis.size, node, relative, values)?;
+                eliminate(isa, analysis.size, node, relative, values, factors)?;
             }
             Ok(())
         })
@@ -87,10 +88,8 @@ impl<E: Strip> Kernel<E> for Supernodal<E> {
         let Analysis { fill, unknowns, .. } = &*self.analysis;
         let (n, share) = (unknowns.len() as f64, 1.0 / E::ROWS as f64);
         Cost {
-            factor: 0.7 * E::COST.min(1.5 * share) * fill.products
-                + (8.0 + 12.0 * share) * fill.entries
-                + 200.0 * n,
-            solve: 2.0 * share * fill.entries + 60.0 * n,
+            factor: (0.1 + 1.2 * share) * fill.products + 16.0 * share * fill.entries + 150.0 * n,
+            solve: 3.0 * share * fill.entries + 40.0 * n,
         }
     }
 }
@@ -129,6 +128,7 @@ fn apply<E: Strip>(
     target: &Supernode,
     relative: &[usize],
     values: &mut [E],
+    factors: &mut [Factors],
 ) {
     let values = Cell::from_mut(values).as_slice_of_cells();
     let mut product = Product {
@@ -145,7 +145,7 @@ fn apply<E: Strip>(
         #[inline(always)]
         || {
             for _ in 0..2 {
-                product.add(isa, values);
+                product.add(isa, values, factors);
                 (product.a, product.b) = (product.b, product.a);
                 product.target += size;
             }
@@ -161,6 +161,7 @@ fn eliminate<E: Strip>(
     node: &Supernode,
     identity: &mut [usize],
     values: &mut [E],
+    factors: &mut [Factors],
 ) -> Result<(), Breakdown> {
     for (k, row) in identity[..node.height].iter_mut().enumerate() {
         *row = k;
@@ -177,7 +178,7 @@ fn eliminate<E: Strip>(
         } else if k > 0 {
             let update = Update { source: 0, start: k, len: 2.min(node.width - k) };
             let finished = Supernode { width: k, ..*node };
-            apply(isa, size, &finished, &update, node, &identity[k..], values);
+            apply(isa, size, &finished, &update, node, &identity[k..], values, factors);
         }
         let reciprocal = values[diagonal].reciprocal(isa);
         values[size + diagonal] = reciprocal;
@@ -200,6 +201,13 @@ fn eliminate<E: Strip>(
 fn forward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [E], x: &mut [E]) {
     for (s, node) in analysis.supernodes.iter().enumerate() {
         let (rows, panel) = (analysis.rows.of(s), &values[node.panel()]);
+        if node.width == 1 {
+            let known = y[node.first];
+            for (&entry, &row) in panel.iter().zip(rows).skip(1) {
+                y[row] = y[row].add_product(isa, known, entry);
+            }
+            continue;
+        }
         let x = &mut x[..node.height];
         for (x, &row) in x.iter_mut().zip(rows) {
             *x = y[row];
@@ -219,6 +227,14 @@ fn forward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [
 fn backward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [E], x: &mut [E]) {
     for (s, node) in analysis.supernodes.iter().enumerate().rev() {
         let (rows, panel) = (analysis.rows.of(s), &values[analysis.size..][node.panel()]);
+        if node.width == 1 {
+            let mut sum = E::default();
+            for (&entry, &row) in panel.iter().zip(rows).skip(1) {
+                sum = sum.plus(isa, entry.times(isa, y[row]));
+            }
+            y[node.first] = panel[0].times(isa, y[node.first].add_scaled(isa, sum, -1.0));
+            continue;
+        }
         let x = &mut x[..node.height];
         for (x, &row) in x.iter_mut().zip(rows) {
             *x = y[row];
