@@ -1,0 +1,7 @@
+//! Every kernel is judged by its residuals, which are computed here from the definitions.
+
+mod differences;
+mod matrices;
+mod shifted;
+mod stages;
+mod standalone;

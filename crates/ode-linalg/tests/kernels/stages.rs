@@ -1,0 +1,101 @@
+//! `I ⊗ M - h A ⊗ J` in every form.
+
+use ode_core::internal::coefficients::*;
+use ode_core::internal::{Instructions, Structure};
+use ode_linalg::internal::{
+    Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Triangular, TriangularBasis,
+};
+use ode_linalg::{BandOrdering, Complex64};
+
+use crate::matrices::*;
+
+const FORMS: [Form; 4] = [
+    Form::Full,
+    Form::Banded(BandOrdering::ByStage),
+    Form::Banded(BandOrdering::ByComponent),
+    Form::Banded(BandOrdering::Narrowest),
+];
+
+/// The backward error of `x`, whose stages lie one after another, in the stage system.
+pub fn stage_error(a: &[f64], matrices: &Matrices, h: f64, x: &[f64], b: &[f64]) -> f64 {
+    let (s, len, [mass, jacobian]) =
+        (a.len().isqrt(), matrices.pencil().dimension(), &matrices.first_order());
+    let entries = (0..s * s).flat_map(|k| {
+        let mass = mass.iter().filter(move |_| k / s == k % s).copied();
+        let terms =
+            mass.chain(jacobian.iter().map(move |&(i, j, value)| (i, j, -h * a[k] * value)));
+        terms.map(move |(i, j, value)| (k / s * len + i, k % s * len + j, value.into()))
+    });
+    let [x, b] = [x, b].map(|v| Vec::from_iter(v.iter().map(Complex64::from)));
+    backward_error(entries, &x, &b)
+}
+
+fn check(mut system: StageSystem, a: &[f64], matrices: &Matrices, form: &str) {
+    let (pencil, s) = (matrices.pencil(), a.len().isqrt());
+    let (len, stride) = (pencil.dimension(), pencil.dimension().next_multiple_of(4));
+    let unpadded =
+        |v: &[f64]| Vec::from_iter(v.chunks(stride).flat_map(|stage| &stage[..len]).copied());
+    for h in [0.7, -0.01] {
+        let b = Random(1).reals(s * stride);
+        let mut x = b.clone();
+        system.factor(&pencil, h).unwrap();
+        system.solve_in_place(&pencil, &mut x, stride);
+        let error = stage_error(a, matrices, h, &unpadded(&x), &unpadded(&b));
+        assert!(error < 1e-10, "{form}, {s} stages, h = {h}, {}: {error:e}", matrices.describe());
+    }
+}
+
+fn pencils() -> Vec<Matrices> {
+    let mut structures = Vec::from([1, 2, 3, 4, 5, 9].map(|n| (n, Structure::Dense)));
+    structures.extend(
+        [(3, 4, 0), (17, 1, 1), (24, 2, 5)]
+            .map(|(n, lower, upper)| (n, Structure::Banded { lower, upper })),
+    );
+    structures.extend([12, 70].map(|n| (n, sparse(n, &scattered(n, 1, &mut Random(2))))));
+    structures
+        .iter()
+        .flat_map(|(n, structure)| Matrices::variants(*n, structure, &mut Random(3)))
+        .collect()
+}
+
+#[test]
+fn kronecker_forms_solve_the_stage_system() {
+    let trapezoidal: &[f64] = &[0.0, 0.0, 0.5, 0.5];
+    for matrices in &pencils() {
+        for a in [GAUSS2.a, GAUSS4.a, RADAU5.a, RADAU9.a, SIRK3.a, trapezoidal] {
+            for form in FORMS {
+                let setup = &mut setup(Instructions::Detected, 1);
+                let system = Kronecker::new(a, form, &matrices.pencil(), setup).unwrap();
+                check(StageSystem::Kronecker(Box::new(system)), a, matrices, &format!("{form:?}"));
+            }
+        }
+    }
+}
+
+#[test]
+fn changes_of_basis_solve_the_stage_system() {
+    let formulas = [
+        &RADAU5, &RADAU9, &RADAU13, &GAUSS2, &GAUSS4, &GAUSS6, &GAUSS8, &SIRK2, &SIRK3, &SIRK4,
+        &SIRK5,
+    ];
+    for matrices in &pencils() {
+        for formula in formulas {
+            let (pencil, setup) = (&matrices.pencil(), &mut setup(Instructions::Detected, 1));
+            let system = match formula.spectrum {
+                Spectrum::Distinct(modes) => {
+                    let basis = &*Box::leak(Box::new(Eigenbasis::new(modes)));
+                    StageSystem::Diagonalised(
+                        Diagonalised::new([basis].into_iter(), pencil, setup).unwrap(),
+                    )
+                }
+                Spectrum::Single { lambda, basis, inverse_basis } => {
+                    let basis = TriangularBasis::laguerre(lambda, basis, inverse_basis);
+                    StageSystem::Triangular(Box::new(
+                        Triangular::new(basis, pencil, setup).unwrap(),
+                    ))
+                }
+            };
+            check(system, formula.a, matrices, "transformed");
+        }
+    }
+}
