@@ -10,6 +10,10 @@ use super::{Entrant, MAX_STEPS, lapack};
 use crate::Result;
 use crate::task::Task;
 
+// sundials-sys compiles its interface to KLU, but leaves the library itself for us to link.
+#[link(name = "klu")]
+unsafe extern "C" {}
+
 /// KLU's code for the AMD ordering, which fills in less on grids than CVODE's default of COLAMD.
 const AMD: i32 = 0;
 
