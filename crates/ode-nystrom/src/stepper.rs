@@ -13,6 +13,7 @@ use ode_core::internal::{
     Cause, Convergence, Engine, Interpolant, Order, Profile, Setback, Setup, Step, Stepper, System,
     Trial,
 };
+use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
     StageEquation, add_mass_times, constraints, hermite_weights,
@@ -83,8 +84,39 @@ impl NystromStepper {
         Ok(Engine { stepper: Box::new(stepper), constraints })
     }
 
+    /// One attempt, inlined with all its loops into the code for each instruction set.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback> {
+        self.switch.decide(&mut self.solver, system);
+        self.begin(step);
+        for i in self.formula.first_implicit..self.formula.nodes.len() {
+            self.solve_stage(system, step, i)?;
+        }
+        self.write_increment(step, &mut trial.increment);
+        trial.complete(system, step)?;
+        if self.is_adaptive {
+            self.estimate(system, step.h, &mut trial.error);
+        }
+        if self.solver.iteration() == Iteration::FixedPoint {
+            return Ok(Convergence::Certain);
+        }
+        self.switch.probe(&mut self.solver, system, &mut self.momenta);
+        if !self.formula.ends_on_stage {
+            return Ok(Convergence::Apparent);
+        }
+        let last = &self.accelerations[self.formula.nodes.len() - 1];
+        add_mass_times(system, 1.0, last, iter::repeat(0.0), &mut self.momenta);
+        Ok(self.solver.convergence(system, step, &self.momenta, &trial.end_slope))
+    }
+
     /// Begins an attempt, with the acceleration at its start. That which the last step recovered is
     /// preferred, since `f` multiplies the iteration error by the stiffness.
+    #[inline(always)]
     fn begin(&mut self, step: &Step<'_>) {
         let ratio = self.predictor.begin(step.h);
         self.solver.begin(step.h, ratio.is_some());
@@ -99,6 +131,7 @@ impl NystromStepper {
         }
     }
 
+    #[inline(always)]
     fn solve_stage(
         &mut self,
         system: &mut System<'_>,
@@ -126,6 +159,7 @@ impl NystromStepper {
         Ok(())
     }
 
+    #[inline(always)]
     fn write_increment(&mut self, step: &Step<'_>, increment: &mut [f64]) {
         let (positions, velocities) = increment.split_at_mut(self.start.len());
         if self.formula.ends_on_stage {
@@ -146,6 +180,7 @@ impl NystromStepper {
     /// stiffness. The filter takes positions and velocities together. So on a stiff spring, where
     /// it removes the error of a position, it leaves that error over `γh` in the velocity, which
     /// is what the velocity has lost to the low stage order.
+    #[inline(always)]
     fn estimate(&mut self, system: &System<'_>, h: f64, error: &mut [f64]) {
         let (positions, velocities) = error.split_at_mut(self.start.len());
         self.accelerations.combine(&self.formula.error.position, positions);
@@ -227,26 +262,7 @@ impl Stepper for NystromStepper {
         step: &Step<'_>,
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
-        self.switch.decide(&mut self.solver, system);
-        self.begin(step);
-        for i in self.formula.first_implicit..self.formula.nodes.len() {
-            self.solve_stage(system, step, i)?;
-        }
-        self.write_increment(step, &mut trial.increment);
-        trial.complete(system, step)?;
-        if self.is_adaptive {
-            self.estimate(system, step.h, &mut trial.error);
-        }
-        if self.solver.iteration() == Iteration::FixedPoint {
-            return Ok(Convergence::Certain);
-        }
-        self.switch.probe(&mut self.solver, system, &mut self.momenta);
-        if !self.formula.ends_on_stage {
-            return Ok(Convergence::Apparent);
-        }
-        let last = &self.accelerations[self.formula.nodes.len() - 1];
-        add_mass_times(system, 1.0, last, iter::repeat(0.0), &mut self.momenta);
-        Ok(self.solver.convergence(system, step, &self.momenta, &trial.end_slope))
+        dispatch!(self.solver.cpu(), |_isa| self.advance(system, step, trial))
     }
 
     fn interpolate(

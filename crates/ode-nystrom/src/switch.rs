@@ -16,10 +16,10 @@ const MAX_RATE: f64 = 0.25;
 const RETURN_RATE: f64 = 0.03;
 /// The evidence that it takes to change, counted in steps that were held back. A few such steps
 /// cost less than a Jacobian may.
-const EVIDENCE: usize = 12;
+const EVIDENCE: usize = 20;
 /// What a failed iteration counts, and what a probe does that finds no stiffness.
-const FAILURE: usize = 4;
-const QUIET_PROBE: usize = 3;
+const FAILURE: usize = 5;
+const QUIET_PROBE: usize = 5;
 /// The steps from one probe to the next, each of which costs a solve.
 const PROBE_INTERVAL: usize = 4;
 

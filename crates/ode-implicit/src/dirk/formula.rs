@@ -8,6 +8,10 @@ use ode_linalg::internal::{DaeAbility, Diagonal, dense_scheme, estimate_factor, 
 /// which the defect of a cubic keeps its sign.
 const EXPLICIT_GAMMA: f64 = 0.25;
 
+/// The safety factor of a step that does not end on a stage. The stiff error that it carries over
+/// changes sign from step to step, so its estimate swings, and would often be rejected.
+const SWINGING_SAFETY: f64 = 0.8;
+
 /// One row of the tableau.
 pub(super) struct Stage {
     pub node: f64,
@@ -66,10 +70,13 @@ impl Formula {
         let estimate = Estimate::embedded(tableau, ends_on_stage)
             .unwrap_or_else(|| Estimate::end_defect(tableau, gammas[0]));
         let scheme = dense_scheme();
+        let usual = Profile::new(estimate.order as f64, gammas[0], &scheme);
+        let swings = !ends_on_stage && stages.iter().any(|stage| stage.diagonal.is_some());
         Self {
             profile: Profile {
+                safety: if swings { SWINGING_SAFETY } else { usual.safety },
                 overshoots: stages.iter().any(|stage| stage.node > 1.0),
-                ..Profile::new(estimate.order as f64, gammas[0], &scheme)
+                ..usual
             },
             stages,
             weights: b.to_vec(),

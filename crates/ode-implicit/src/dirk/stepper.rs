@@ -6,6 +6,7 @@ use ode_core::Error;
 use ode_core::internal::{
     Convergence, Engine, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
 };
+use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
     StageEquation, add_mass_times, constraints, hermite_weights,
@@ -60,7 +61,42 @@ impl DirkStepper {
         Ok(Engine { stepper: Box::new(stepper), constraints })
     }
 
+    /// One attempt, inlined with all its loops into the code for each instruction set.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback> {
+        self.begin(step);
+        self.solve_stages(system, step)?;
+        let s = self.formula.stages.len();
+        if self.formula.ends_on_stage {
+            trial.increment.copy_from_slice(self.predictor.stage(s - 1));
+        } else {
+            self.slopes.combine(&self.formula.weights, &mut trial.increment);
+            self.solver.divide_by_mass(&mut trial.increment);
+        }
+        self.predictor.finish(&trial.increment);
+        trial.complete(system, step)?;
+        if !self.formula.ends_on_stage || self.formula.estimate.weights.len() > s {
+            write_multiple(step.h, &trial.end_slope, &mut self.slopes[s + 1]);
+        }
+        if self.is_adaptive {
+            self.estimate(&mut trial.error);
+        }
+        Ok(match self.solver.iteration() {
+            Iteration::FixedPoint => Convergence::Certain,
+            Iteration::Newton if self.formula.ends_on_stage => {
+                self.solver.convergence(system, step, &self.slopes[s - 1], &trial.end_slope)
+            }
+            Iteration::Newton => Convergence::Apparent,
+        })
+    }
+
     /// Begins an attempt, with the slope at its start.
+    #[inline(always)]
     fn begin(&mut self, step: &Step<'_>) {
         let ratio = self.predictor.begin(step.h);
         self.solver.begin(step.h, ratio.is_some());
@@ -72,6 +108,7 @@ impl DirkStepper {
     }
 
     /// Finds the slope of every stage.
+    #[inline(always)]
     fn solve_stages(&mut self, system: &mut System<'_>, step: &Step<'_>) -> Result<(), Setback> {
         let Self { formula, solver, predictor, slopes, known, .. } = self;
         for (i, stage) in formula.stages.iter().enumerate() {
@@ -96,6 +133,7 @@ impl DirkStepper {
         Ok(())
     }
 
+    #[inline(always)]
     fn estimate(&mut self, error: &mut [f64]) {
         let estimate = &self.formula.estimate;
         self.slopes.combine(&estimate.weights, error);
@@ -129,30 +167,7 @@ impl Stepper for DirkStepper {
         step: &Step<'_>,
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
-        self.begin(step);
-        self.solve_stages(system, step)?;
-        let s = self.formula.stages.len();
-        if self.formula.ends_on_stage {
-            trial.increment.copy_from_slice(self.predictor.stage(s - 1));
-        } else {
-            self.slopes.combine(&self.formula.weights, &mut trial.increment);
-            self.solver.divide_by_mass(&mut trial.increment);
-        }
-        self.predictor.finish(&trial.increment);
-        trial.complete(system, step)?;
-        if !self.formula.ends_on_stage || self.formula.estimate.weights.len() > s {
-            write_multiple(step.h, &trial.end_slope, &mut self.slopes[s + 1]);
-        }
-        if self.is_adaptive {
-            self.estimate(&mut trial.error);
-        }
-        Ok(match self.solver.iteration() {
-            Iteration::FixedPoint => Convergence::Certain,
-            Iteration::Newton if self.formula.ends_on_stage => {
-                self.solver.convergence(system, step, &self.slopes[s - 1], &trial.end_slope)
-            }
-            Iteration::Newton => Convergence::Apparent,
-        })
+        dispatch!(self.solver.cpu(), |_isa| self.advance(system, step, trial))
     }
 
     fn interpolate(

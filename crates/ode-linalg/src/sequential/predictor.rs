@@ -2,7 +2,7 @@
 //!
 //! A first guess lies on a parabola through increments that are known; slopes would mislead on a
 //! stiff problem. A stage misses any such curve by its own truncation error, but by nearly the same
-//! amount in every step. So the miss of the last step is added, which gains an order, stiff or not.
+//! amount in every step. So the miss of the last attempt is added, which gains an order, stiff or not.
 
 use ode_core::Error;
 use ode_core::internal::Budget;
@@ -35,14 +35,18 @@ pub struct Predictor {
     has_stage_order_two: bool,
     increments: Rows,
     guesses: Rows,
-    misses: Rows,
+
     /// The increments of the last accepted step, and of the present attempt.
     steps: [Vec<f64>; 2],
-    /// The size of the last accepted step, and whether its guesses drew on the one before.
-    last: Option<(f64, bool)>,
+    /// The size of the last accepted step.
+    last: Option<f64>,
+    /// Whether the increments and the guesses are those of a finished attempt that drew on a step.
+    has_misses: bool,
     h: f64,
     /// The present step size over the last, if that is within reach.
     ratio: Option<f64>,
+    /// The present step size over that of the misses, if they are of use.
+    miss_ratio: Option<f64>,
 }
 
 /// The weights at `node` of the values at `a` and `b`, on a parabola through the origin.
@@ -90,29 +94,34 @@ impl Predictor {
             has_stage_order_two: stage_order >= 2,
             increments: Rows::new(nodes.len(), n, budget)?,
             guesses: Rows::new(nodes.len(), n, budget)?,
-            misses: Rows::new(nodes.len(), n, budget)?,
+
             steps: [budget.vector(n)?, budget.vector(n)?],
             last: None,
+            has_misses: false,
             h: 0.0,
             ratio: None,
+            miss_ratio: None,
         })
     }
 
     /// Forgets the earlier steps, and returns whether there were any.
     pub fn forget(&mut self) -> bool {
+        self.has_misses = false;
         self.last.take().is_some()
     }
 
     /// Begins an attempt. Returns its size over that of the last step, if that step is of use.
     #[inline]
     pub fn begin(&mut self, h: f64) -> Option<f64> {
+        let has_misses = std::mem::take(&mut self.has_misses);
+        self.miss_ratio = Some(h / self.h).filter(|&ratio| has_misses && ratio <= MAX_MISS_REACH);
         self.h = h;
-        self.ratio = self.last.map(|(last, _)| h / last).filter(|&ratio| ratio <= MAX_REACH);
+        self.ratio = self.last.map(|last| h / last).filter(|&ratio| ratio <= MAX_REACH);
         self.ratio
     }
 
     /// Predicts the increment of stage `i`, which the caller then corrects in place.
-    #[inline]
+    #[inline(always)]
     pub fn predict(&mut self, i: usize) -> &mut [f64] {
         let (known, increment) = self.increments.split_at(i);
         let (n, node, last) = (increment.len(), self.nodes[i], &self.steps[0][..]);
@@ -124,20 +133,22 @@ impl Predictor {
                 let [ahead, behind] = parabola(node, self.nodes[j], -1.0 / ratio);
                 ([stage(j), last], [ahead, -behind])
             }
-            (Rule::Parabola { stages, weights }, _) => (stages.map(stage), weights),
-        };
-        let scale = match (self.ratio, self.last) {
-            (Some(ratio), Some((_, true))) if ratio <= MAX_MISS_REACH => {
-                let is_cubic = self.has_stage_order_two && !matches!(self.rules[i], Rule::Line);
-                ratio * ratio * if is_cubic { ratio } else { 1.0 }
+            (Rule::Parabola { stages, weights }, _) => {
+                ([stage(stages[0]), stage(stages[1])], weights)
             }
-            _ => 0.0,
         };
-        let (a, b, guess, miss) =
-            (&a[..n], &b[..n], &mut self.guesses[i][..n], &self.misses[i][..n]);
+        let (a, b, guess) = (&a[..n], &b[..n], &mut self.guesses[i][..n]);
+        let Some(ratio) = self.miss_ratio else {
+            (0..n).for_each(|k| guess[k] = wa * a[k] + wb * b[k]);
+            increment.copy_from_slice(guess);
+            return increment;
+        };
+        let is_cubic = self.has_stage_order_two && !matches!(self.rules[i], Rule::Line);
+        let scale = ratio * ratio * if is_cubic { ratio } else { 1.0 };
         for k in 0..n {
+            let miss = increment[k] - guess[k];
             guess[k] = wa * a[k] + wb * b[k];
-            increment[k] = guess[k] + scale * miss[k];
+            increment[k] = guess[k] + scale * miss;
         }
         increment
     }
@@ -152,6 +163,7 @@ impl Predictor {
     #[inline]
     pub fn finish(&mut self, increment: &[f64]) {
         self.steps[1].copy_from_slice(increment);
+        self.has_misses = self.ratio.is_some();
     }
 
     /// Writes a guess at the increment at `theta`, within the finished attempt.
@@ -172,8 +184,7 @@ impl Predictor {
     /// The finished attempt stands.
     #[inline]
     pub fn accept(&mut self) {
-        self.misses.set_to_difference(&self.increments, &self.guesses);
         self.steps.swap(0, 1);
-        self.last = Some((self.h, self.ratio.is_some()));
+        self.last = Some(self.h);
     }
 }

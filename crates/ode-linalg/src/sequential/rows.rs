@@ -22,7 +22,7 @@ impl Rows {
     }
 
     /// Writes the sum of the first rows, each times its weight.
-    #[inline]
+    #[inline(always)]
     pub fn combine(&self, weights: &[f64], sum: &mut [f64]) {
         match weights.len() {
             0 => sum.fill(0.0),
@@ -43,17 +43,12 @@ impl Rows {
     #[inline(always)]
     fn combine_first<const K: usize>(&self, weights: &[f64], sum: &mut [f64]) {
         let weights: [f64; K] = std::array::from_fn(|j| weights[j]);
-        let rows: [&[f64]; K] = std::array::from_fn(|j| &self[j][..sum.len()]);
+        let mut rows: [&[f64]; K] = [&[]; K];
+        for j in 0..K {
+            rows[j] = &self[j][..sum.len()];
+        }
         for i in 0..sum.len() {
             sum[i] = (1..K).fold(weights[0] * rows[0][i], |sum, j| sum + weights[j] * rows[j][i]);
-        }
-    }
-
-    /// Makes every row that of `a` less that of `b`.
-    #[inline]
-    pub(super) fn set_to_difference(&mut self, a: &Self, b: &Self) {
-        for ((difference, a), b) in self.values.iter_mut().zip(&a.values).zip(&b.values) {
-            *difference = a - b;
         }
     }
 

@@ -10,17 +10,23 @@ use ode_core::internal::{
 };
 
 use super::{Predictor, add_mass_times};
+use crate::dispatch;
 use crate::jacobian::{Effort, Linearization, Point};
 use crate::lu::{Cost, ShiftedLu};
 use crate::mass::InverseMass;
 use crate::pencil::Shift;
-use crate::simd::Portable;
+use crate::simd::{Cpu, Portable};
 
 /// The most iterations for one stage, where the step can shrink instead.
 const MAX_ITERATIONS: usize = 8;
 /// Iteration errors have one sign and add up over the steps, whose number grows as the fourth root
 /// of the accuracy. So beyond this accuracy, each stage may keep that much less.
 const LOOSE_ACCURACY: f64 = 1e-4;
+/// Beyond this accuracy the convergence test is bounded by the rounding of the state, and no longer
+/// by that share. Compensated sums keep errors below it, so a single correction is then judged by a
+/// rate that is exaggerated, up to this many times.
+const FINE_ACCURACY: f64 = 1e-8;
+const MAX_CAUTION: f64 = 30.0;
 
 /// The diagonal entry of an implicit stage.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,12 +74,15 @@ pub struct SequentialSolver {
     inverse_mass: Option<InverseMass>,
     iteration: Iteration,
     is_adaptive: bool,
+    cpu: Cpu,
     /// The last iterate but one as a whole state, `f` there, and the correction that followed.
     state: Vec<f64>,
     slope: Vec<f64>,
     correction: Vec<f64>,
     /// The share of the usual iteration error that suits the accuracy of the run.
     share: f64,
+    /// The factor on a rate that is carried to the next stage.
+    caution: f64,
     h: f64,
     /// Until the attempt has its matrices, whether its first iterate is fit for a Jacobian.
     unprepared: Option<bool>,
@@ -106,15 +115,23 @@ impl SequentialSolver {
             inverse_mass,
             iteration,
             is_adaptive: setup.adaptive,
+            cpu: Cpu::new(setup.instructions),
             state: setup.budget.vector(len)?,
             slope: setup.budget.vector(len)?,
             correction: setup.budget.vector(len)?,
             share: 1.0,
+            caution: 1.0,
             h: 0.0,
             unprepared: None,
             measured: None,
             effort: Effort::default(),
         })
+    }
+
+    /// The instruction set that the stepper's own loops should use too.
+    #[inline]
+    pub fn cpu(&self) -> Cpu {
+        self.cpu
     }
 
     /// The iteration in use.
@@ -126,6 +143,7 @@ impl SequentialSolver {
     /// Suits the iteration to the relative accuracy that the tolerances ask for.
     pub fn aim_at(&mut self, accuracy: f64) {
         self.share = (accuracy / LOOSE_ACCURACY).sqrt().sqrt().min(1.0);
+        self.caution = (FINE_ACCURACY / accuracy).sqrt().clamp(1.0, MAX_CAUTION);
     }
 
     /// Goes on with this iteration, and with a new Jacobian if it needs one.
@@ -151,6 +169,17 @@ impl SequentialSolver {
 
     /// Corrects the prediction `x` until it satisfies the equation.
     pub fn solve(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        equation: &StageEquation<'_>,
+        x: &mut [f64],
+    ) -> Result<(), Setback> {
+        dispatch!(self.cpu, |_isa| self.iterate(system, step, equation, x))
+    }
+
+    #[inline(always)]
+    fn iterate(
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
@@ -190,7 +219,7 @@ impl SequentialSolver {
         self.effort.evaluations += test.iterations();
         self.effort.solves += test.iterations();
         if let Some(rate) = test.rate().filter(|_| test.iterations() > 1) {
-            self.measured = Some((rate, equation.node));
+            self.measured = Some((self.caution * rate, equation.node));
             self.effort.rate = self.effort.rate.max(rate);
         }
         Ok(())
@@ -291,7 +320,7 @@ impl SequentialSolver {
     /// Judges the stage solved last, which ended the step, by `f` there and by the `recovered`
     /// value of `h f`. They can differ, although the last correction hardly changed `f`, if the
     /// Jacobian is far too large.
-    #[inline]
+    #[inline(always)]
     pub fn convergence(
         &self,
         system: &System<'_>,
