@@ -26,6 +26,8 @@
 mod formula;
 mod method;
 mod stepper;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use formula::Formula;
 pub use method::Sdirk;
