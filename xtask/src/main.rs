@@ -2,6 +2,7 @@
 
 mod bench;
 mod coefficients;
+mod verify_orders;
 
 use std::process::ExitCode;
 
@@ -18,12 +19,15 @@ enum Command {
     Bench(bench::Options),
     /// Compute the methods' coefficients in extended precision and write them to ode-core
     Coefficients(coefficients::Options),
+    /// Check the order and stability of every named method, by analysis and by running it
+    VerifyOrders,
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Bench(options) => bench::run(&options),
         Command::Coefficients(options) => coefficients::run(&options),
+        Command::VerifyOrders => verify_orders::run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
