@@ -110,10 +110,10 @@ impl ConvergenceTest {
         if self.is_converged(correction, last) {
             return Verdict::Converged;
         }
-        let Some(rate) = self.rate.filter(|_| last > 0.0) else { return Verdict::Continue };
         let Some(left) = self.limit.checked_sub(self.iterations + 1) else {
             return Verdict::Diverged;
         };
+        let Some(rate) = self.rate.filter(|_| last > 0.0) else { return Verdict::Continue };
         if self.goal.persistent || self.goal.to_rounding {
             return if rate > SLOW && correction > self.tolerance {
                 self.struggle()
@@ -185,6 +185,14 @@ mod tests {
             let (verdict, left) = outcome(FIXED, rate);
             assert!(verdict == Verdict::Converged && left <= FIXED.rounding);
         }
+    }
+
+    #[test]
+    fn corrections_too_small_to_show_a_rate_do_not_go_on_for_ever() {
+        let mut test = ConvergenceTest::new(FIXED, 10);
+        let mut creeping =
+            (0..1000).map(|k| test.judge(FIXED.rounding * (1.0 - 1e-9 * f64::from(k))));
+        assert!(creeping.any(|verdict| verdict != Verdict::Continue));
     }
 
     #[test]
