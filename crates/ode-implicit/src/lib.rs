@@ -22,8 +22,3 @@ pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};
 pub use dirk::Sdirk;
 pub use nirk::{Nirk, NirkEstimate, NirkIteration};
 pub use ode_linalg::BandOrdering;
-
-#[inline(always)]
-fn tune(_: usize, default: f64) -> f64 {
-    default
-}

@@ -31,7 +31,7 @@ pub use standalone::{BandedLu, DenseLu, Layout, LuError, Scalar, SparseLu, Stage
 #[doc(hidden)]
 pub mod internal {
     pub use crate::element::{Element, Pack};
-    pub use crate::jacobian::{Colouring, Effort, Jacobian, Linearization, Point};
+    pub use crate::jacobian::{Colouring, Effort, Jacobian, Linearization, Point, Work};
     pub use crate::lu::{Band, Breakdown, Cost, Dense, Factorable, FaerScalar, Kernel, ShiftedLu};
     pub use crate::mass::{DaeAbility, InverseMass, constraints};
     pub use crate::pencil::{Pencil, Shift};
@@ -39,7 +39,7 @@ pub mod internal {
         DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
         add_mass_times, dense_scheme, estimate_factor, hermite_weights, iteration_share,
     };
-    pub use crate::simd::{Cpu, F4, Isa, Portable, Wide};
+    pub use crate::simd::{Cpu, F4, Isa, Portable, Wide, unhoisted};
     pub use crate::stages::{
         Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Sweep, Triangular, TriangularBasis,
     };

@@ -42,6 +42,13 @@ fn lanewise(f: impl Fn(usize) -> f64) -> F4 {
     F4::new([f(0), f(1), f(2), f(3)])
 }
 
+/// Hides from the compiler that `table` is the same in each of a loop's `rounds`. It would otherwise
+/// load the whole table before the loop, find no registers for it, and copy it to the stack.
+#[inline(always)]
+pub fn unhoisted<T>(table: &T, rounds: usize) -> &T {
+    if rounds == 1 { table } else { std::hint::black_box(table) }
+}
+
 /// An instruction set. The provided methods are the portable definitions.
 #[allow(missing_docs, reason = "the operations are those of their names")]
 pub trait Isa: Copy {
@@ -86,10 +93,20 @@ pub trait Isa: Copy {
     fn max(self, a: F4, b: F4) -> F4 {
         lanewise(|k| if a.lanes()[k] > b.lanes()[k] { a.lanes()[k] } else { b.lanes()[k] })
     }
+    /// The smaller in each lane; that of `b` if either is NaN.
+    #[inline(always)]
+    fn min(self, a: F4, b: F4) -> F4 {
+        lanewise(|k| if a.lanes()[k] < b.lanes()[k] { a.lanes()[k] } else { b.lanes()[k] })
+    }
     /// `a b + c`.
     #[inline(always)]
     fn mul_add(self, a: F4, b: F4, c: F4) -> F4 {
         lanewise(|k| self.scalar_mul_add(a.lanes()[k], b.lanes()[k], c.lanes()[k]))
+    }
+    /// `a b - c`.
+    #[inline(always)]
+    fn mul_sub(self, a: F4, b: F4, c: F4) -> F4 {
+        lanewise(|k| self.scalar_mul_add(a.lanes()[k], b.lanes()[k], -c.lanes()[k]))
     }
     /// `a b - c` in the even lanes, `a b + c` in the odd ones.
     #[inline(always)]
@@ -239,8 +256,10 @@ mod x86 {
             mul(a, b) = avx._mm256_mul_pd;
             div(a, b) = avx._mm256_div_pd;
             sqrt(a) = avx._mm256_sqrt_pd;
+            min(a, b) = avx._mm256_min_pd;
             max(a, b) = avx._mm256_max_pd;
             mul_add(a, b, c) = fma._mm256_fmadd_pd;
+            mul_sub(a, b, c) = fma._mm256_fmsub_pd;
             mul_alternate(a, b, c) = fma._mm256_fmaddsub_pd;
             swap_pairs(a) = avx._mm256_permute_pd::<0b0101>;
             even_lanes(a) = avx._mm256_movedup_pd;

@@ -169,11 +169,12 @@ impl Driver<'_> {
     #[inline]
     pub(super) fn commit(&mut self, accepted: &Attempt) {
         let Self { now, trial, .. } = self;
-        for (((carry, increment), y), end) in
-            now.carry.iter_mut().zip(&trial.increment).zip(&now.y).zip(&trial.end_state)
-        {
-            *carry = (increment + *carry) - (end - y);
-        }
+        let n = now.y.len();
+        let (carry, y, increment, end) =
+            (&mut now.carry[..n], &now.y[..n], &trial.increment[..n], &trial.end_state[..n]);
+        crate::with_small_size!(n in [2, 3] => for i in 0..n {
+            carry[i] = (increment[i] + carry[i]) - (end[i] - y[i]);
+        });
         mem::swap(&mut now.y, &mut trial.end_state);
         mem::swap(&mut now.slope, &mut trial.end_slope);
         mem::swap(&mut now.weights, &mut self.end_weights);
@@ -184,20 +185,17 @@ impl Driver<'_> {
         let size = accepted.stride.h.abs();
         let planned = self.next_size.unwrap_or(size).min(self.limits.max_step);
         if self.limits.fixed_step.is_some() {
-            self.stepper.accept(1.0);
+            self.stepper.accept_within(1.0, 1.0);
         } else if size < 0.5 * planned {
             // A step that was cut short to land says nothing new about the step size.
-            self.stepper.accept(planned / size);
+            self.stepper.accept_within(planned / size, 1.0);
             self.controller.reset();
         } else {
-            let ratio = self.controller.after_success(
-                size,
-                accepted.error,
-                accepted.failures,
-                self.stepper.profile(),
-            );
-            self.next_size =
-                Some(size * self.stepper.accept(ratio.min(self.limits.max_step / size)));
+            let by_error =
+                self.controller.after_success(size, accepted.error, self.stepper.profile());
+            let most =
+                super::Controller::most_growth(accepted.failures).min(self.limits.max_step / size);
+            self.next_size = Some(size * self.stepper.accept_within(by_error, most));
         }
     }
 }

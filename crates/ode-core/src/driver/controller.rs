@@ -2,6 +2,7 @@
 //! prediction and Gustafsson's, which also follows their trend (Hairer & Wanner II, IV.8).
 
 use crate::stepping::Profile;
+use crate::stepping::norm::larger;
 use crate::stepping::power::{exp2, log2};
 
 /// The bounds on the ratio of one step size to the last.
@@ -28,25 +29,24 @@ impl Controller {
         self.last = None;
     }
 
-    /// The ratio after a step of `size` was accepted, at the attempt after `failures` others.
+    /// The ratio that the error allows, after a step of `size` was accepted.
     #[inline]
-    pub fn after_success(
-        &mut self,
-        size: f64,
-        error: f64,
-        failures: usize,
-        profile: &Profile,
-    ) -> f64 {
-        let order = profile.error_order;
-        let log_error = log2(error.max(1e-100));
-        let mut log_ratio = -log_error / order;
+    pub fn after_success(&mut self, size: f64, error: f64, profile: &Profile) -> f64 {
+        let (order, exponent) = (profile.error_order, 1.0 / profile.error_order);
+        let log_error = log2(larger(error, 1e-100));
+        let mut log_ratio = -log_error * exponent;
         if let Some(last) = self.last.filter(|last| last.order == order) {
-            let trend = log2(size / last.size) + (last.log_error - log_error) / order;
-            log_ratio += trend.min(0.0);
+            let trend = log2(size / last.size) + (last.log_error - log_error) * exponent;
+            log_ratio -= larger(-trend, 0.0);
         }
-        self.last = Some(Accepted { size, log_error: log_error.max(log2(TREND_FLOOR)), order });
-        let most = if failures == 0 { MAX_GROWTH } else { 1.0 };
-        (profile.safety * exp2(log_ratio)).clamp(2.0 * MAX_SHRINKAGE, most)
+        self.last = Some(Accepted { size, log_error: larger(log_error, log2(TREND_FLOOR)), order });
+        larger(profile.safety * exp2(log_ratio), 2.0 * MAX_SHRINKAGE)
+    }
+
+    /// The largest ratio after a step that was accepted at the attempt after `failures` others.
+    #[inline]
+    pub fn most_growth(failures: usize) -> f64 {
+        if failures == 0 { MAX_GROWTH } else { 1.0 }
     }
 
     /// The ratio after an error above 1, or NaN, at the attempt after `failures` others.

@@ -1,10 +1,10 @@
 //! The weights `1 / (atol + rtol |y|)` by which errors are measured.
 
-use crate::Error;
 use crate::error::Cause;
 use crate::memory::Budget;
 use crate::settings::Settings;
 use crate::stepping::norm::{self, larger};
+use crate::{Error, with_small_size};
 
 /// A tolerance must be at least this many rounding errors.
 const LEAST_ROUNDINGS: f64 = 4.0;
@@ -37,11 +37,12 @@ impl Tolerance {
     /// tolerance is zero.
     #[inline]
     pub fn weigh(&self, y: &[f64], weights: &mut [f64]) -> f64 {
-        let inverse_scale = 1.0 / self.scale;
-        norm::largest(weights.iter_mut().zip(y).zip(&self.atol).map(|((weight, y), atol)| {
-            *weight = inverse_scale / (atol + self.rtol * y.abs());
-            *weight * y
-        }))
+        let (inverse_scale, n) = (1.0 / self.scale, y.len());
+        with_small_size!(n in [2, 3] => {
+            let terms = weights[..n].iter_mut().zip(&y[..n]).zip(&self.atol[..n]);
+            terms.for_each(|((weight, y), atol)| *weight = inverse_scale / (atol + self.rtol * y.abs()));
+            norm::weighted(&y[..n], &weights[..n])
+        })
     }
 
     /// Refuses a state, of weighted norm `size`, whose tolerance cannot be met.
@@ -70,7 +71,8 @@ impl Tolerance {
 /// The norm of a step's error, by the looser of the weights at its two ends.
 #[inline]
 pub(super) fn error_norm(error: &[f64], start: &[f64], end: &[f64]) -> f64 {
-    norm::largest(error.iter().zip(start).zip(end).map(|((e, &a), &b)| e * larger(-a, -b)))
+    let n = error.len();
+    with_small_size!(n in [2, 3] => norm::largest(error[..n].iter().zip(&start[..n]).zip(&end[..n]).map(|((e, &a), &b)| e * larger(-a, -b))))
 }
 
 /// Loosens the weights of variables of index 2 and 3 by `h` and `h²`, since their errors are that

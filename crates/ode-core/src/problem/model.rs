@@ -77,8 +77,11 @@ pub(super) trait Function {
         y: &[f64],
         dy: &mut [f64],
     ) -> Result<(), ModelError> {
-        for (stage, &t) in times.iter().enumerate() {
-            self.eval(t, &y[stage * stride..][..n], &mut dy[stage * stride..][..n])?;
+        let (mut dy, mut y) = (&mut dy[..y.len()], y);
+        for &t in times {
+            let (state, slope);
+            ((state, y), (slope, dy)) = (y.split_at(stride), dy.split_at_mut(stride));
+            self.eval(t, &state[..n], &mut slope[..n])?;
         }
         Ok(())
     }

@@ -5,6 +5,7 @@ pub mod interpolant;
 pub mod norm;
 pub mod power;
 pub mod scatter;
+mod small;
 
 pub use convergence::Goal;
 pub use interpolant::Interpolant;
@@ -130,14 +131,14 @@ impl Trial {
 
     /// Adds the increment to the state and evaluates `f` there. A step may only end where both
     /// are finite, so that the next one can start.
-    #[inline]
+    #[inline(always)]
     pub fn complete(&mut self, system: &mut System<'_>, step: &Step<'_>) -> Result<(), Setback> {
         let n = step.y.len();
         let (end, increment, carry) =
             (&mut self.end_state[..n], &self.increment[..n], &step.carry[..n]);
-        for i in 0..n {
+        crate::with_small_size!(n in [2, 3] => for i in 0..n {
             end[i] = step.y[i] + (increment[i] + carry[i]);
-        }
+        });
         Setback::require_finite(end, n)?;
         system.rhs(step.t + step.h, end, &mut self.end_slope)?;
         Setback::require_finite(&self.end_slope, n)
@@ -168,7 +169,7 @@ pub enum Setback {
 
 impl Setback {
     /// Checks `values`, which hold vectors of length `n` one after another.
-    #[inline]
+    #[inline(always)]
     pub fn require_finite(values: &[f64], n: usize) -> Result<(), Self> {
         norm::first_non_finite(values).map_or(Ok(()), |k| Err(Self::NonFinite { component: k % n }))
     }
@@ -259,6 +260,13 @@ pub trait Stepper {
     /// The attempt stands. Given the ratio of the next step size to this one that the error
     /// allows, returns the ratio to use, which may spare a factorisation or suit another order.
     fn accept(&mut self, ratio: f64) -> f64;
+
+    /// The same, for a stepper that wants to know the ratio that the error allows apart from the
+    /// `most` that anything else does. This is what the driver calls.
+    #[inline]
+    fn accept_within(&mut self, by_error: f64, most: f64) -> f64 {
+        self.accept(by_error.min(most))
+    }
 
     /// The attempt is abandoned: after a setback, or without one for too large an error. Returns
     /// the largest ratio of the next step size to this one that is worth trying. That is 1 only

@@ -27,11 +27,18 @@ pub fn worst_component(v: &[f64], weights: &[f64]) -> usize {
 }
 
 /// The first value that is NaN or infinite.
-#[inline]
+#[inline(always)]
 pub fn first_non_finite(values: &[f64]) -> Option<usize> {
     // The pass without an early exit is vectorised, and nearly always the only one.
-    if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+    let n = values.len();
+    if crate::with_small_size!(n in [2, 3] => values[..n].iter().fold(true, |finite, value| finite & (0.0 * value == 0.0)))
+    {
         return None;
     }
+    find_non_finite(values)
+}
+
+#[cold]
+fn find_non_finite(values: &[f64]) -> Option<usize> {
     values.iter().position(|value| !value.is_finite())
 }

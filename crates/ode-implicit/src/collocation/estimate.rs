@@ -14,18 +14,21 @@
 //! Both filters come from one solve with the stage system, for `d` in every stage.
 
 use ode_core::internal::Step;
-use ode_linalg::internal::{F4, Isa, Pencil, StageSystem};
+use ode_linalg::internal::{F4, Isa, StageSystem};
 
-use super::formula::Formula;
-use super::workspace::plain;
-use crate::tune;
+use super::attempt::Matrices;
+use super::formula::{Formula, Modal};
 
 /// The least share of `E` that counts. At a kink in `f` the step has no more order than `E`.
 const LEAST_SHARE: f64 = 0.01;
 
+/// The share of the sharp filter that counts. It is twice the error of a smooth linear problem,
+/// and the errors of a stiff one die out rather than add up.
+const SHARP_SHARE: f64 = 0.3;
+
 /// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.
 pub(super) fn relaxed_order(stages: usize) -> f64 {
-    if stages == 1 { 2.0 } else { tune(0, 1.25) * stages as f64 + 1.0 }
+    if stages == 1 { 2.0 } else { 1.25 * stages as f64 + 1.0 }
 }
 
 /// Replaces the first vector of `scratch` by the plain filter applied to it, and the second by the
@@ -34,32 +37,46 @@ pub(super) fn relaxed_order(stages: usize) -> f64 {
 pub(super) fn filter<const S: usize>(
     isa: impl Isa,
     formula: &Formula,
-    system: &mut StageSystem,
-    pencil: &Pencil<'_>,
+    matrices: &mut Matrices,
+    blocks: usize,
     scratch: &mut [F4],
 ) {
-    let blocks = pencil.dimension().div_ceil(4);
-    match (system, &formula.modal) {
-        (StageSystem::Diagonalised(system), Some(modal)) => {
-            let (first, rest) = scratch.split_at_mut(blocks);
-            system.probe::<S>(isa, pencil, &modal.on_modes, first, &mut rest[..blocks]);
+    if let (StageSystem::Diagonalised(system), Some(modal)) =
+        (&mut matrices.stage_system, &formula.modal)
+    {
+        let (first, rest) = scratch.split_at_mut(blocks);
+        system.probe::<S>(
+            isa,
+            matrices.linearization.jacobian(),
+            &modal.on_modes,
+            first,
+            &mut rest[..blocks],
+        );
+    } else {
+        filter_by_stages(formula, matrices, scratch);
+    }
+}
+
+#[inline(never)]
+fn filter_by_stages(formula: &Formula, matrices: &mut Matrices, scratch: &mut [F4]) {
+    let pencil = matrices.linearization.pencil();
+    let (n, x): (usize, &mut [f64]) = (pencil.dimension(), bytemuck::cast_slice_mut(scratch));
+    let stride = n.next_multiple_of(4);
+    match (&mut matrices.stage_system, &formula.modal) {
+        (StageSystem::Triangular(system), _) => {
+            system.solve_single(&pencil, &mut x[..n]);
+            x[..n].iter_mut().for_each(|x| *x *= formula.profile.gamma);
         }
-        (system, Some(modal)) => {
-            (1..S).for_each(|j| scratch.copy_within(..blocks, j * blocks));
-            system.solve_in_place(pencil, bytemuck::cast_slice_mut(scratch), 4 * blocks);
-            for block in 0..blocks {
-                let stages: [F4; S] = std::array::from_fn(|j| scratch[j * blocks + block]);
-                scratch[block] = isa.combine(&modal.on_stages[0], &stages);
-                scratch[blocks + block] = isa.combine(&modal.on_stages[1], &stages);
+        (system, Some(Modal { on_stages, .. })) => {
+            (1..formula.stages).for_each(|j| x.copy_within(..stride, j * stride));
+            system.solve_in_place(&pencil, x, stride);
+            for i in 0..n {
+                [x[i], x[stride + i]] = on_stages.map(|weights| {
+                    (0..formula.stages).map(|j| weights[j] * x[j * stride + i]).sum()
+                });
             }
         }
-        (system, None) => {
-            let v = plain(scratch, pencil.dimension());
-            if let StageSystem::Triangular(system) = system {
-                system.solve_single(pencil, v);
-            }
-            v.iter_mut().for_each(|v| *v *= formula.profile.gamma);
-        }
+        (_, None) => {}
     }
 }
 
@@ -77,10 +94,12 @@ pub(super) fn superconvergent<const S: usize>(
         isa.max(isa.abs(increments[S / 2]), isa.abs(increments[S - 1])),
         isa.splat(f64::MIN_POSITIVE),
     );
-    let least = tune(1, LEAST_SHARE);
     let share =
-        isa.sqrt(isa.max(isa.div(classical, isa.add(change, classical)), isa.splat(least * least)));
-    isa.max(isa.mul(isa.abs(sharp), isa.splat(tune(2, 1.0))), isa.mul(classical, share))
+        isa.sqrt(isa.max(
+            isa.div(classical, isa.add(change, classical)),
+            isa.splat(LEAST_SHARE * LEAST_SHARE),
+        ));
+    isa.max(isa.mul(isa.abs(sharp), isa.splat(SHARP_SHARE)), isa.mul(classical, share))
 }
 
 /// The factor on the estimate of a singly implicit method. That estimate is the local error itself,
@@ -100,6 +119,6 @@ pub(super) fn is_stagnant(
     slope_change: F4,
     weights: F4,
 ) -> bool {
-    let excused = isa.mul_add(isa.abs(slope_change), isa.splat(4.0 * step.h.abs()), F4::default());
+    let excused = isa.mul(isa.abs(slope_change), isa.splat(4.0 * step.h.abs()));
     !isa.all_at_most(isa.mul(isa.sub(isa.abs(defect), excused), weights), isa.splat(1.0))
 }

@@ -7,8 +7,13 @@ use ode_core::internal::coefficients::{self, Collocation, Mode, Spectrum};
 use ode_core::internal::{Condition, Profile, Scheme};
 use ode_linalg::internal::Eigenbasis;
 
+use super::predictor::Taylor;
+
 /// The most stages of any formula.
 pub(super) const MAX_STAGES: usize = 7;
+
+/// Lower than is usual: at these orders a few percent of the step double the error, and rejections cost more.
+const SAFETY: f64 = 0.84;
 
 type Weights = [f64; MAX_STAGES];
 
@@ -17,10 +22,10 @@ pub(super) struct Formula {
     pub stages: usize,
     /// The stage whose node is 1, if the method is stiffly accurate.
     pub end_stage: Option<usize>,
-    /// The stage nearest to the middle of the nodes, where the Jacobian is taken.
-    pub middle_stage: usize,
-    /// `1 / (c_k Π (c_k - c_m))`: the factor of stage `k`'s Lagrange polynomial on 0 and the nodes.
-    pub barycentric: Weights,
+    /// The stage at which the Jacobian is taken: a little past the middle, since the late stages
+    /// are predicted worst.
+    pub jacobian_stage: usize,
+    pub taylor: Taylor,
     pub scheme: Scheme,
     pub profile: Profile,
     /// `None` for a singly implicit method.
@@ -73,19 +78,17 @@ impl Formula {
             ),
             Spectrum::Single { lambda, .. } => (None, lambda, stages as f64 + 1.0),
         };
-        let middle = 0.5 * c[stages - 1].max(1.0);
-        let differences = divided_difference(c);
+        let middle = 0.6 * c[stages - 1].max(1.0);
         Self {
             coefficients,
             stages,
             end_stage: c.iter().position(|&node| node == 1.0),
-            middle_stage: (0..stages)
+            jacobian_stage: (0..stages)
                 .min_by(|&a, &b| (c[a] - middle).abs().total_cmp(&(c[b] - middle).abs()))
                 .unwrap_or(0),
-            barycentric: std::array::from_fn(|k| {
-                c.get(k).map_or(0.0, |node| differences[k] / node)
-            }),
+            taylor: Taylor::new(c),
             profile: Profile {
+                safety: SAFETY,
                 overshoots: c[stages - 1] > 1.0,
                 ..Profile::new(error_order, gamma, &scheme)
             },

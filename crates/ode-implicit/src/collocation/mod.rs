@@ -3,6 +3,7 @@
 //! The stages lie on a polynomial `u` that satisfies the equations at the nodes `c_j`. Their
 //! increments `Z_j = u(c_j) - y` solve `(I ⊗ M) Z = h (A ⊗ I) F(y + Z)` (Hairer & Wanner II, IV.8).
 
+mod attempt;
 mod estimate;
 mod formula;
 mod methods;

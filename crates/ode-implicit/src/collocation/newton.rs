@@ -4,57 +4,80 @@
 //! stages do not depend on the way of solving, nor suffer from an ill-conditioned eigenbasis.
 
 use ode_core::internal::{Mass, Setback, norm};
-use ode_linalg::internal::{F4, Isa, Sweep};
+use ode_linalg::internal::{F4, Isa, Sweep, unhoisted};
 
-use super::workspace::Workspace;
+use super::workspace::Stages;
 
 /// The two ends of one iteration.
-pub(super) struct Iteration<'a> {
-    pub a: &'a [f64],
-    pub h: f64,
-    pub mass: Option<&'a Mass>,
-    pub work: &'a mut Workspace,
+pub(super) struct Iteration<'a, 'w, const S: usize> {
+    a: &'a [[f64; S]; S],
+    h: f64,
+    mass: Option<&'a Mass>,
+    stages: &'a mut Stages<'w, S>,
     /// The largest weighted correction so far, by lane, and zero unless one was not finite.
-    pub largest: F4,
-    pub poison: F4,
+    largest: F4,
+    poison: F4,
 }
 
-impl<const S: usize> Sweep<S> for Iteration<'_> {
+impl<'a, 'w, const S: usize> Iteration<'a, 'w, S> {
+    #[inline(always)]
+    pub fn new(
+        a: &'a [[f64; S]; S],
+        h: f64,
+        mass: Option<&'a Mass>,
+        stages: &'a mut Stages<'w, S>,
+    ) -> Self {
+        Self { a, h, mass, stages, largest: F4::default(), poison: F4::default() }
+    }
+
+    /// The weighted norm of the correction; NaN if it was not finite.
+    #[inline(always)]
+    pub fn norm(&self, isa: impl Isa) -> f64 {
+        // A lane is finite or NaN here, and `max` passes on a NaN in its second place.
+        let pairs = isa.add(
+            isa.max(self.largest, isa.swap_pairs(self.largest)),
+            isa.add(self.poison, isa.swap_pairs(self.poison)),
+        );
+        let [low, _, high, _] = pairs.lanes();
+        norm::larger(low, high) + 0.0 * low
+    }
+}
+
+impl<const S: usize> Sweep<S> for Iteration<'_, '_, S> {
+    #[inline(always)]
+    fn blocks(&self) -> usize {
+        self.stages.blocks
+    }
+
     #[inline(always)]
     fn residual(&self, isa: impl Isa, block: usize) -> [F4; S] {
-        let (work, a) = (&*self.work, &self.a[..S * S]);
+        let (stages, a) = (&*self.stages, unhoisted(self.a, self.stages.blocks));
         let mut slopes = [F4::default(); S];
         for j in 0..S {
-            slopes[j] = isa.mul(isa.splat(self.h), work.slopes[j * work.blocks + block]);
+            slopes[j] = stages.slopes[j * stages.blocks + block];
         }
-        let mut residual = weighted_by_mass(self.mass, work, block);
+        let mut residual = weighted_by_mass(self.mass, stages, block);
         for j in 0..S {
-            residual[j] = isa.sub(isa.combine(&a[j * S..], &slopes), residual[j]);
+            residual[j] = isa.mul_sub(isa.splat(self.h), isa.combine(&a[j], &slopes), residual[j]);
         }
         residual
     }
 
     #[inline(always)]
     fn update(&mut self, isa: impl Isa, block: usize, correction: [F4; S]) {
-        let mut increments = *self.work.block::<S>(block);
+        let mut increments = self.stages.increments[block];
         let mut largest = isa.abs(correction[0]);
         for j in 0..S {
             increments[j] = isa.add(increments[j], correction[j]);
-            largest = isa.max(largest, isa.abs(correction[j]));
+            if j > 0 {
+                largest = isa.max(largest, isa.abs(correction[j]));
+            }
         }
-        self.work.set_block(isa, block, increments);
-        let [_, weights] = self.work.start[block];
+        self.stages.set(isa, block, increments);
+        let [_, weights] = self.stages.start[block];
         self.largest = isa.max(self.largest, isa.mul(largest, weights));
         // The stages are all coupled, so a NaN in any of them reaches the last.
         self.poison = isa.mul_add(correction[S - 1], F4::default(), self.poison);
-    }
-}
-
-impl Iteration<'_> {
-    /// The weighted norm of the correction; NaN if it was not finite.
-    #[inline(always)]
-    pub fn norm(&self, isa: impl Isa) -> f64 {
-        norm::largest(isa.add(self.largest, self.poison).lanes().into_iter())
     }
 }
 
@@ -62,35 +85,59 @@ impl Iteration<'_> {
 #[inline(always)]
 pub(super) fn weighted_by_mass<const S: usize>(
     mass: Option<&Mass>,
-    work: &Workspace,
+    stages: &Stages<'_, S>,
     block: usize,
 ) -> [F4; S] {
-    match mass {
-        None => *work.block(block),
-        Some(mass) => mass_product(mass, work, block),
-    }
+    let mut product = [F4::default(); S];
+    let source = match mass {
+        None => &stages.increments[block],
+        Some(mass) => {
+            mass_product(
+                mass,
+                stages.increments,
+                4 * block..stages.n.min(4 * block + 4),
+                &mut product,
+            );
+            &product
+        }
+    };
+    *source
 }
 
 #[inline(never)]
-fn mass_product<const S: usize>(mass: &Mass, work: &Workspace, block: usize) -> [F4; S] {
-    let mut product = [[0.0; 4]; S];
-    for i in 4 * block..work.n.min(4 * block + 4) {
+fn mass_product<const S: usize>(
+    mass: &Mass,
+    increments: &[[F4; S]],
+    rows: std::ops::Range<usize>,
+    product: &mut [F4; S],
+) {
+    let product: &mut [[f64; 4]] = bytemuck::cast_slice_mut(product);
+    for i in rows {
         for &(k, m) in mass.row(i) {
-            let increments: &[[f64; 4]] = bytemuck::cast_slice(work.block::<S>(k / 4));
+            let increments: &[[f64; 4]] = bytemuck::cast_slice(&increments[k / 4]);
             (0..S).for_each(|j| product[j][i % 4] += m * increments[j][k % 4]);
         }
     }
-    product.map(F4::new)
 }
 
-/// Why the iteration failed: `f` was not finite, or else the stage that moved the most is blamed.
+/// Why the iteration failed: `f` was not finite, or else the component that moved the most is blamed.
 #[cold]
-pub(super) fn failure(work: &Workspace, stages: usize, weights: &[f64]) -> Setback {
-    if let Some(component) =
-        (0..stages).find_map(|j| norm::first_non_finite(work.stage(&work.slopes, j)))
+pub(super) fn failure<const S: usize>(
+    slopes: &[F4],
+    increments: &[[F4; S]],
+    weights: &[f64],
+) -> Setback {
+    if let Err(setback) =
+        Setback::require_finite(bytemuck::cast_slice(slopes), 4 * increments.len())
     {
-        return Setback::NonFinite { component };
+        return setback;
     }
-    let moved = |i: usize| (work.increment(stages, stages - 1, i) * weights[i]).abs().to_bits();
-    Setback::Diverged { component: (0..work.n).max_by_key(|&i| moved(i)).unwrap_or(0) }
+    let moved = |i: usize| (increments[i / 4][S - 1].lanes()[i % 4] * weights[i]).abs().to_bits();
+    Setback::Diverged { component: (0..weights.len()).max_by_key(|&i| moved(i)).unwrap_or(0) }
+}
+
+/// The factor on the error that an iteration may leave. Those errors tend to have one sign and add
+/// up over the steps, of which a higher accuracy takes more.
+pub(super) fn strictness(accuracy: f64) -> f64 {
+    (8.0 * accuracy.sqrt().sqrt()).clamp(0.03, 1.0)
 }

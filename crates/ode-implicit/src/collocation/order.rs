@@ -1,11 +1,38 @@
-//! The choice of Radau's order, step by step.
+//! The choice of Radau's order, step by step, by the work that each order needs for a unit of time.
+//!
+//! A higher order allows a longer step by a factor that depends on little but the accuracy asked
+//! for. It is of no use where something else holds the step down: the convergence of the
+//! iteration, a bound on the step or on its growth, or a time to land on.
+
+use ode_core::internal::power::{exp2, log2};
+use ode_linalg::internal::Work;
 
 use super::formula::{Formula, RADAU5, RADAU9, RADAU13};
-use crate::tune;
+
+const STAGES: [f64; 3] = [3.0, 5.0, 7.0];
+/// The cost of the linear algebra of each order, by the vectors that its shifts fill.
+const LINEAR_COST: [f64; 3] = [1.0, 1.7, 1.9];
+/// The cycles of a step that do not depend on the order or the size of the system.
+const OVERHEAD: f64 = 500.0;
+/// The step that `s` stages allow goes as `(accuracy / ERROR_CONSTANT)^(REACH_EXPONENT / s)`. The
+/// constant is that of a solution with a pole nearby; the exponent, 2/3 for such a solution, is
+/// lowered to what stiff problems show.
+const ERROR_CONSTANT: f64 = 18.0;
+const REACH_EXPONENT: f64 = 0.48;
+/// The share of a longer step's gain, in logarithms, that its extra iterations leave.
+const NET_GAIN: f64 = 0.7;
+/// The advantage that must build up before the order is lowered, or raised.
+const EVIDENCE: [f64; 2] = [1.0, 0.5];
+/// The accuracies below which a run starts at order 9, and at order 13.
+const FIRST_ORDER_BELOW: [f64; 2] = [1e-3, 1e-7];
 
 #[derive(Default)]
 pub(super) struct OrderControl {
     level: usize,
+    /// `log₂` of the step that each order's error allows, but for a common factor.
+    reach: [f64; 3],
+    /// The running advantage, as `log₂` of a ratio of work, of the next lower and higher order.
+    advantage: [f64; 2],
 }
 
 impl OrderControl {
@@ -13,8 +40,45 @@ impl OrderControl {
         [&RADAU5, &RADAU9, &RADAU13]
     }
 
+    /// The formula to start with.
     pub fn start(&mut self, accuracy: f64) -> &'static Formula {
-        self.level = usize::from(accuracy < tune(3, 1e-4)) + usize::from(accuracy < tune(4, 1e-9));
+        self.reach = STAGES.map(|stages| REACH_EXPONENT * log2(accuracy / ERROR_CONSTANT) / stages);
+        self.level = usize::from(accuracy < FIRST_ORDER_BELOW[0])
+            + usize::from(accuracy < FIRST_ORDER_BELOW[1]);
+        self.advantage = [0.0; 2];
         Self::formulas()[self.level]
+    }
+
+    /// After a step whose error allows the ratio `by_error` of step sizes, and all else the ratio
+    /// `by_others`: a better formula if there is one, with the ratio for it.
+    #[inline]
+    pub fn advise(
+        &mut self,
+        by_error: f64,
+        by_others: f64,
+        work: Work,
+    ) -> Option<(&'static Formula, f64)> {
+        let (log_error, log_others, now) = (log2(by_error), log2(by_others), self.level);
+        let log_step =
+            |level: usize| (log_error + self.reach[level] - self.reach[now]).min(log_others);
+        let cost = |level: usize| {
+            work.rhs * (STAGES[level] / STAGES[now])
+                + work.linear * (LINEAR_COST[level] / LINEAR_COST[now])
+                + OVERHEAD
+        };
+        let log_cost = log2(cost(now));
+        for (way, level) in [now.wrapping_sub(1), now + 1].into_iter().enumerate() {
+            if level < STAGES.len() {
+                let gain =
+                    NET_GAIN * (log_step(level) - log_step(now)) - (log2(cost(level)) - log_cost);
+                self.advantage[way] = (self.advantage[way] + gain).max(0.0);
+                if self.advantage[way] > EVIDENCE[way] {
+                    let ratio = exp2(log_step(level).min(log_step(now) + 0.5));
+                    (self.level, self.advantage) = (level, [0.0; 2]);
+                    return Some((Self::formulas()[level], ratio));
+                }
+            }
+        }
+        None
     }
 }

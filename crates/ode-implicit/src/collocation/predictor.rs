@@ -1,53 +1,99 @@
-//! The starting values of the iteration: the last step's polynomial, carried on to the new nodes.
+//! The starting values of the iteration: the last step, carried on to the new nodes.
+//!
+//! A step of high order is a good part of the solution's time scale, and there the collocation
+//! polynomial itself is a wild guess. So only its first Taylor coefficients are kept, and where
+//! they alternate, as in any decay, a Padé denominator sums the tail that they begin.
 
 use ode_linalg::internal::{F4, Isa};
 
-use super::formula::{Formula, MAX_STAGES};
-use super::workspace::Workspace;
+/// Beyond this ratio of step sizes, the old step is worse than no guess at all.
+pub(super) const MAX_REACH: f64 = 12.0;
+/// The most Taylor coefficients that are kept.
+const MAX_TERMS: usize = 4;
+/// The series is cut at this fraction of the step, where the polynomial is better determined than at its end.
+const CENTRE: f64 = 0.9;
+/// The largest ratio of the last two coefficients that is believed.
+const MAX_DECAY: f64 = 2.0;
 
-/// Beyond this ratio of step sizes, the old polynomial is worse than no guess at all.
-pub(super) const MAX_REACH: f64 = 10.0;
-
-/// Sets the increments from those of the last step, which `old` made and which was `ratio` times shorter.
-#[inline(always)]
-pub(super) fn extrapolate<const S: usize>(
-    isa: impl Isa,
-    new: &Formula,
-    old: &Formula,
-    ratio: f64,
-    work: &mut Workspace,
-) {
-    // Row k holds, for each new node, the change of the old Lagrange polynomial k since θ = 1.
-    let mut weights = [[F4::default(); 2]; MAX_STAGES];
-    let (nodes, at_end) =
-        (&old.coefficients.c[..old.stages], &old.coefficients.end_value[..old.stages]);
-    for half in 0..S.div_ceil(4) {
-        let theta = isa.mul_add(
-            isa.splat(ratio),
-            super::workspace::load(new.coefficients.c, half),
-            isa.splat(1.0),
-        );
-        let mut before = theta;
-        for (k, &node) in nodes.iter().enumerate() {
-            weights[k][half] = isa.mul(before, isa.splat(old.barycentric[k]));
-            before = isa.mul(before, isa.sub(theta, isa.splat(node)));
-        }
-        let mut after = isa.splat(1.0);
-        for (k, &node) in nodes.iter().enumerate().rev() {
-            weights[k][half] = isa.mul_add(weights[k][half], after, isa.splat(-at_end[k]));
-            after = isa.mul(after, isa.sub(theta, isa.splat(node)));
-        }
+/// The number of Taylor coefficients that are kept of a step with this many stages.
+const fn terms(stages: usize) -> usize {
+    match stages {
+        1 => 1,
+        2 | 3 => 2,
+        4 | 5 => 3,
+        _ => MAX_TERMS,
     }
-    let weights: &[[f64; 8]; MAX_STAGES] = bytemuck::cast_ref(&weights);
-    for block in 0..work.blocks {
-        let mut increments = [F4::default(); S];
-        for (weights, &previous) in
-            weights.iter().zip(&work.previous[block * old.stages..][..old.stages])
-        {
-            for j in 0..S {
-                increments[j] = isa.mul_add(isa.splat(weights[j]), previous, increments[j]);
+}
+
+/// The change of four components over `x` old steps from the end of the last: `x P(x) / (1 + decay x)`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extrapolant {
+    numerator: [F4; MAX_TERMS],
+    decay: F4,
+}
+
+/// The Taylor coefficients at the end of a step, as weights on its increments.
+pub(super) struct Taylor([[f64; 8]; MAX_TERMS]);
+
+impl Taylor {
+    pub fn new(nodes: &[f64]) -> Self {
+        let mut weights = [[0.0; 8]; MAX_TERMS];
+        for (k, node) in nodes.iter().enumerate() {
+            let mut series = [0.0; MAX_TERMS + 1];
+            series[0] = 1.0;
+            for root in nodes.iter().chain(&[0.0]).filter(|&root| root != node) {
+                for d in (0..=terms(nodes.len())).rev() {
+                    series[d] = (series[d] * (CENTRE - root)
+                        + if d > 0 { series[d - 1] } else { 0.0 })
+                        / (node - root);
+                }
+            }
+            // Horner's shift of the centre to 1.
+            for low in 0..MAX_TERMS {
+                (low..MAX_TERMS).rev().for_each(|d| series[d] += (1.0 - CENTRE) * series[d + 1]);
+            }
+            (0..MAX_TERMS).for_each(|d| weights[d][k] = series[d + 1]);
+        }
+        Self(weights)
+    }
+
+    /// The continuation of a step with these increments.
+    #[inline(always)]
+    pub fn continuation<const S: usize>(&self, isa: impl Isa, increments: &[F4; S]) -> Extrapolant {
+        let (terms, mut series) = (terms(S), [F4::default(); MAX_TERMS]);
+        for d in 0..terms {
+            series[d] = isa.combine(&self.0[d], increments);
+        }
+        let mut extrapolant = Extrapolant { numerator: series, decay: F4::default() };
+        if terms > 1 {
+            // The ratio of the last two terms, negated and bounded; zero where it is NaN.
+            let decay = isa.max(
+                isa.div(isa.sub(F4::default(), series[terms - 1]), series[terms - 2]),
+                F4::default(),
+            );
+            extrapolant.decay = isa.min(decay, isa.splat(MAX_DECAY));
+            for d in 1..terms {
+                extrapolant.numerator[d] = isa.mul_add(extrapolant.decay, series[d - 1], series[d]);
             }
         }
-        work.set_block(isa, block, increments);
+        extrapolant
+    }
+}
+
+impl Extrapolant {
+    /// The increments at the `nodes` of a step that is `ratio` times as long as the last.
+    #[inline(always)]
+    pub fn at<const S: usize>(&self, isa: impl Isa, nodes: &[f64; S], ratio: f64) -> [F4; S] {
+        let mut increments = [F4::default(); S];
+        for j in 0..S {
+            let x = isa.splat(ratio * nodes[j]);
+            let mut numerator = self.numerator[MAX_TERMS - 1];
+            for d in (0..MAX_TERMS - 1).rev() {
+                numerator = isa.mul_add(numerator, x, self.numerator[d]);
+            }
+            increments[j] =
+                isa.mul(numerator, isa.div(x, isa.mul_add(self.decay, x, isa.splat(1.0))));
+        }
+        increments
     }
 }

@@ -1,29 +1,41 @@
-//! The vectors of a collocation step, in blocks of four components.
+//! The vectors of a collocation step, in blocks of four components. The padding stays zero.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose};
 use ode_linalg::internal::{F4, Isa};
 
+use super::predictor::Extrapolant;
+
+/// The storage, for any number of stages up to `stages`.
 pub(super) struct Workspace {
-    /// The length of a state, and the number of blocks that hold it. The padding stays zero.
+    pub n: usize,
+    stages: usize,
+    /// The start, the increments, the states, the slopes, and then the scratch.
+    vectors: Vec<F4>,
+    /// The increments before the last correction, if the step size is fixed.
+    pub backup: Vec<F4>,
+    /// The continuation of the last accepted step, and that of the last attempt.
+    pub accepted: Vec<Extrapolant>,
+    pub attempted: Vec<Extrapolant>,
+}
+
+/// The storage as a step with `S` stages sees it.
+pub(super) struct Stages<'w, const S: usize> {
+    /// The length of a state, and the number of blocks that hold it.
     pub n: usize,
     pub blocks: usize,
-    /// `Z`, block by block with all the stages of a block together; the same for the last step.
-    pub increments: Vec<F4>,
-    pub previous: Vec<F4>,
-    /// `y + Z` and `f` there, stage by stage.
-    pub states: Vec<F4>,
-    pub slopes: Vec<F4>,
     /// The state and its weights at the start of the step, side by side.
-    pub start: Vec<[F4; 2]>,
-    /// Two vectors, or all the stages if the stage system needs that.
-    pub scratch: Vec<F4>,
-    /// `Z` before the last correction, if the step size is fixed.
-    pub backup: Vec<F4>,
+    pub start: &'w mut [[F4; 2]],
+    /// `Z`, with all the stages of a block together.
+    pub increments: &'w mut [[F4; S]],
+    /// `y + Z` and `f` there, stage by stage.
+    pub states: &'w mut [F4],
+    pub slopes: &'w mut [F4],
 }
 
 impl Workspace {
+    /// Room for these numbers of stages, of scratch vectors and of backup vectors.
     pub fn new(
         n: usize,
         stages: usize,
@@ -32,46 +44,82 @@ impl Workspace {
         budget: &mut Budget,
     ) -> Result<Self, Error> {
         let blocks = n.div_ceil(4);
-        let start = budget.zeros(blocks, 1, Purpose::Workspace)?;
-        let mut vectors = |count: usize| budget.zeros(blocks, count, Purpose::Workspace);
         Ok(Self {
             n,
-            blocks,
-            increments: vectors(stages)?,
-            previous: vectors(stages)?,
-            states: vectors(stages)?,
-            slopes: vectors(stages)?,
-            start,
-            scratch: vectors(scratch)?,
-            backup: vectors(backup)?,
+            stages,
+            vectors: budget.zeros(blocks, 2 + 3 * stages + scratch, Purpose::Workspace)?,
+            backup: budget.zeros(blocks, backup, Purpose::Workspace)?,
+            accepted: budget.zeros(blocks, 1, Purpose::Workspace)?,
+            attempted: budget.zeros(blocks, 1, Purpose::Workspace)?,
         })
     }
 
-    /// The increments of one block.
     #[inline(always)]
-    pub fn block<const S: usize>(&self, block: usize) -> &[F4; S] {
-        &self.increments.as_chunks().0[block]
+    pub fn blocks(&self) -> usize {
+        self.n.div_ceil(4)
     }
 
-    /// Component `i` of stage `j`'s increment.
+    /// Divides the storage. `blocks` is passed in so that it can be a constant.
+    #[inline(always)]
+    pub fn divide<const S: usize>(&mut self, blocks: usize) -> Parts<'_, S> {
+        let (start, rest) = self.vectors.split_at_mut(2 * blocks);
+        let (increments, rest) = rest.split_at_mut(S * blocks);
+        let (states, rest) = rest.split_at_mut(S * blocks);
+        let (slopes, rest) = rest.split_at_mut(S * blocks);
+        Parts {
+            stages: Stages {
+                n: self.n,
+                blocks,
+                start: &mut start.as_chunks_mut().0[..blocks],
+                increments: &mut increments.as_chunks_mut().0[..blocks],
+                states,
+                slopes,
+            },
+            scratch: &mut rest[3 * (self.stages - S) * blocks..],
+            backup: self.backup.as_chunks_mut().0,
+            accepted: &self.accepted[..blocks],
+            attempted: &mut self.attempted[..blocks],
+        }
+    }
+
+    pub fn scratch(&mut self) -> &mut [F4] {
+        let start = (2 + 3 * self.stages) * self.blocks();
+        &mut self.vectors[start..]
+    }
+
+    /// Component `i` of stage `j`'s increment, after a step with this many stages.
     pub fn increment(&self, stages: usize, j: usize, i: usize) -> f64 {
-        self.increments[i / 4 * stages + j].lanes()[i % 4]
+        cast_slice(&self.vectors[2 * self.blocks() + i / 4 * stages + j..])[i % 4]
     }
+}
 
+/// All of the storage, divided.
+pub(super) struct Parts<'w, const S: usize> {
+    pub stages: Stages<'w, S>,
+    pub scratch: &'w mut [F4],
+    pub backup: &'w mut [[F4; S]],
+    pub accepted: &'w [Extrapolant],
+    pub attempted: &'w mut [Extrapolant],
+}
+
+impl<const S: usize> Stages<'_, S> {
     /// Sets the increments of one block, and the stage values with them.
     #[inline(always)]
-    pub fn set_block<const S: usize>(&mut self, isa: impl Isa, block: usize, increments: [F4; S]) {
-        self.increments.as_chunks_mut().0[block] = increments;
+    pub fn set(&mut self, isa: impl Isa, block: usize, increments: [F4; S]) {
+        self.increments[block] = increments;
         let [y, _] = self.start[block];
         for j in 0..S {
             self.states[j * self.blocks + block] = isa.add(y, increments[j]);
         }
     }
 
-    /// One stage of `states` or `slopes`, without the padding.
-    #[inline]
-    pub fn stage<'v>(&self, vectors: &'v [F4], j: usize) -> &'v [f64] {
-        &cast_slice(&vectors[j * self.blocks..])[..self.n]
+    /// Stage `j`'s state and slope, without the padding.
+    #[inline(always)]
+    pub fn point(&self, j: usize) -> (&[f64], &[f64]) {
+        (
+            &cast_slice(&self.states[j * self.blocks..])[..self.n],
+            &cast_slice(&self.slopes[j * self.blocks..])[..self.n],
+        )
     }
 }
 

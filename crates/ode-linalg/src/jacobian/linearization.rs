@@ -28,6 +28,15 @@ pub struct Effort {
     pub solves: usize,
 }
 
+/// The processor cycles of a step, roughly.
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    /// Those of the right-hand side.
+    pub rhs: f64,
+    /// Those of the linear algebra.
+    pub linear: f64,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Age {
     /// Must be evaluated before the next attempt.
@@ -68,6 +77,21 @@ impl Linearization {
     #[inline]
     pub fn pencil(&self) -> Pencil<'_> {
         self.jacobian.pencil()
+    }
+
+    /// The Jacobian.
+    #[inline(always)]
+    pub fn jacobian(&self) -> &Jacobian {
+        &self.jacobian
+    }
+
+    /// What a step with this effort costs, if it needs new factors.
+    #[inline]
+    pub fn work(&self, effort: Effort, cost: Cost) -> Work {
+        Work {
+            rhs: effort.evaluations as f64 * self.jacobian.rhs_cost(),
+            linear: effort.solves as f64 * cost.solve + cost.factor,
+        }
     }
 
     /// Asks for a new Jacobian before the next attempt.

@@ -5,7 +5,7 @@ mod differences;
 mod linearization;
 
 pub use colouring::Colouring;
-pub use linearization::{Effort, Linearization};
+pub use linearization::{Effort, Linearization, Work};
 
 use differences::Differences;
 use ode_core::Error;
@@ -35,6 +35,7 @@ pub struct Jacobian {
     mass: Option<Vec<Entry>>,
     differences: Differences,
     is_supplied: bool,
+    rhs_cost: f64,
 }
 
 impl Jacobian {
@@ -52,6 +53,7 @@ impl Jacobian {
             differences: Differences::new(&structure, n, system.dimension(), budget)?,
             structure,
             is_supplied: true,
+            rhs_cost: 0.0,
         })
     }
 
@@ -72,6 +74,18 @@ impl Jacobian {
             damping,
             mass: self.mass.as_deref(),
         }
+    }
+
+    /// The length of a state.
+    #[inline(always)]
+    pub fn dimension(&self) -> usize {
+        if self.is_second_order() { 2 * self.n } else { self.n }
+    }
+
+    /// Whether the system is of second order.
+    #[inline(always)]
+    pub fn is_second_order(&self) -> bool {
+        self.order == Order::Second
     }
 
     /// Evaluates the user's Jacobian, or finite differences if there is none.
@@ -109,13 +123,19 @@ impl Jacobian {
     }
 
     /// A guess at the processor cycles of one evaluation of `f`, from the size of its Jacobian.
+    #[inline]
     pub fn rhs_cost(&self) -> f64 {
+        self.rhs_cost
+    }
+
+    fn guess_rhs_cost(&self) -> f64 {
         let (n, stored) = (self.n as f64, self.values.len() as f64);
         // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
         10.0 + 3.0 * n + stored.min(5.0 * n).max(0.4 * stored)
     }
 
     /// A guess at the processor cycles of one evaluation.
+    #[inline]
     pub fn cost(&self) -> f64 {
         let evaluations = if self.is_supplied { 2 } else { self.differences.evaluations() };
         evaluations as f64 * self.rhs_cost() + 0.5 * self.values.len() as f64
@@ -127,6 +147,7 @@ impl Jacobian {
             let (rows, columns) = self.structure.shape(self.n);
             self.values
                 .resize(rows * columns * if self.order == Order::First { 1 } else { 2 }, 0.0);
+            self.rhs_cost = self.guess_rhs_cost();
         }
     }
 }

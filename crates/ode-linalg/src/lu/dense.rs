@@ -4,11 +4,11 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratch};
 use faer::{MatMut, Par};
 use num_complex::Complex64;
-use ode_core::Error;
 use ode_core::internal::{Budget, Purpose, Structure};
+use ode_core::{Error, with_small_size};
 
 use super::pivot::Exchange;
-use super::{Breakdown, Cost, Kernel, Room, column, with_small_size};
+use super::{Breakdown, Cost, Kernel, Room, column};
 use crate::dispatch;
 use crate::element::Element;
 use crate::pencil::{Pencil, Shift};

@@ -109,18 +109,3 @@ impl<E: Copy + bytemuck::Zeroable> Room<E> {
         self.get()
     }
 }
-
-/// Runs `$body` with `$n` as a constant if it is one of the listed sizes, so that the compiler
-/// unrolls its loops and keeps its values in registers.
-macro_rules! with_small_size {
-    ($n:ident in [$($size:literal),+] => $body:expr) => {
-        match $n {
-            $($size => {
-                let $n = $size;
-                $body
-            })+
-            _ => $body,
-        }
-    };
-}
-use with_small_size;

@@ -10,9 +10,10 @@ use ode_core::internal::{Purpose, Setup};
 
 use super::Sweep;
 use crate::element::{Element, Pack};
+use crate::jacobian::Jacobian;
 use crate::lu::{Breakdown, Cost, ShiftedLu};
 use crate::pencil::Pencil;
-use crate::simd::{F4, Isa, Portable};
+use crate::simd::{F4, Isa, Portable, unhoisted};
 
 /// The real and imaginary parts in the widest pack.
 const SLOTS: usize = 8;
@@ -142,7 +143,7 @@ impl Diagonalised {
         cost.unwrap_or_default()
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn solve_lanes(&mut self, pencil: &Pencil<'_>, stages: usize) {
         let len = pencil.dimension();
         match (&mut self.narrow, &mut self.wide) {
@@ -150,6 +151,22 @@ impl Diagonalised {
                 narrow.solve(pencil, cast_slice_mut(&mut self.x[..len]))
             }
             (_, Some(wide)) => wide.solve(pencil, cast_slice_mut(&mut self.x[..2 * len])),
+            _ => {}
+        }
+    }
+
+    /// The same, without the detour through a pencil that only a second-order system needs.
+    #[inline(always)]
+    fn solve_lanes_of(&mut self, jacobian: &Jacobian, stages: usize) {
+        let len = jacobian.dimension();
+        match (&mut self.narrow, &mut self.wide) {
+            _ if jacobian.is_second_order() => self.solve_lanes(&jacobian.pencil(), stages),
+            (Some(narrow), _) if stages <= 4 => {
+                narrow.solve_member(cast_slice_mut(&mut self.x[..len]))
+            }
+            (_, Some(wide)) if stages > 4 => {
+                wide.solve_member(cast_slice_mut(&mut self.x[..2 * len]))
+            }
             _ => {}
         }
     }
@@ -198,11 +215,12 @@ impl Diagonalised {
     pub(super) fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &Pencil<'_>,
+        jacobian: &Jacobian,
         sweep: &mut impl Sweep<S>,
     ) {
-        let (basis, blocks) = (self.basis, pencil.dimension().div_ceil(4));
+        let (basis, blocks) = (self.basis, sweep.blocks());
         for block in 0..blocks {
+            let basis = unhoisted(basis, blocks);
             let (residual, mut slots) = (sweep.residual(isa, block), [F4::default(); SLOTS]);
             for m in 0..SLOTS {
                 if is_used(S, m) {
@@ -211,8 +229,9 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes(pencil, S);
+        self.solve_lanes_of(jacobian, S);
         for block in 0..blocks {
+            let basis = unhoisted(basis, blocks);
             let (slots, mut correction) = (self.load(isa, S, block), [F4::default(); S]);
             for j in 0..S {
                 correction[j] = Self::combine::<S>(isa, &basis.leave[j], &slots);
@@ -227,7 +246,7 @@ impl Diagonalised {
     pub fn probe<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &Pencil<'_>,
+        jacobian: &Jacobian,
         weights: &[[f64; SLOTS]; 2],
         v: &mut [F4],
         other: &mut [F4],
@@ -239,7 +258,7 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes(pencil, S);
+        self.solve_lanes_of(jacobian, S);
         for (block, (v, other)) in v.iter_mut().zip(other).enumerate() {
             let slots = self.load(isa, S, block);
             (*v, *other) = (

@@ -17,6 +17,7 @@ pub use triangular::{Triangular, TriangularBasis};
 
 use bytemuck::cast_slice_mut;
 
+use crate::jacobian::Jacobian;
 use crate::lu::{Breakdown, Cost};
 use crate::pencil::Pencil;
 use crate::simd::{F4, Isa};
@@ -24,6 +25,9 @@ use crate::simd::{F4, Isa};
 /// The two ends of one iteration, for four components of all stages at a time. They are inlined
 /// into the change of basis, so that no residual or correction goes through memory.
 pub trait Sweep<const S: usize> {
+    /// The number of blocks of four components.
+    fn blocks(&self) -> usize;
+
     /// The right-hand side for components `4 block` to `4 block + 3`.
     fn residual(&self, isa: impl Isa, block: usize) -> [F4; S];
 
@@ -58,20 +62,24 @@ impl StageSystem {
     pub fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &Pencil<'_>,
+        jacobian: &Jacobian,
         sweep: &mut impl Sweep<S>,
         scratch: &mut [F4],
     ) {
         if let Self::Diagonalised(system) = self {
-            return system.correct(isa, pencil, sweep);
+            return system.correct(isa, jacobian, sweep);
         }
-        let blocks = pencil.dimension().div_ceil(4);
+        let blocks = sweep.blocks();
         for block in 0..blocks {
             for (j, residual) in sweep.residual(isa, block).into_iter().enumerate() {
                 scratch[j * blocks + block] = residual;
             }
         }
-        self.solve_in_place(pencil, cast_slice_mut(&mut scratch[..S * blocks]), 4 * blocks);
+        self.solve_in_place(
+            &jacobian.pencil(),
+            cast_slice_mut(&mut scratch[..S * blocks]),
+            4 * blocks,
+        );
         for block in 0..blocks {
             let mut correction = [F4::default(); S];
             for j in 0..S {
@@ -82,6 +90,7 @@ impl StageSystem {
     }
 
     /// Replaces the residuals `x`, whose stages start `stride` apart, by the solution.
+    #[inline(never)]
     pub fn solve_in_place(&mut self, pencil: &Pencil<'_>, x: &mut [f64], stride: usize) {
         match self {
             Self::Diagonalised(system) => system.solve_in_place(pencil, x, stride),
