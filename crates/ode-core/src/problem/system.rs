@@ -125,29 +125,21 @@ impl<'a> System<'a> {
         self.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
     }
 
-    /// The times `t + c h` as `f` may be shown them, for [`rhs_stages`](Self::rhs_stages).
-    #[inline(always)]
-    pub fn stage_times<const S: usize>(&self, t: f64, h: f64, nodes: &[f64; S]) -> [f64; S] {
-        let mut times = [0.0; S];
-        for j in 0..S {
-            times[j] = self.confined(t + nodes[j] * h);
-        }
-        times
-    }
-
-    /// Writes `f` at the [`stage_times`](Self::stage_times), for states and slopes that each fill
-    /// an equal part of `y` and `dy`.
+    /// Writes `f` at several times, for states and slopes that each fill an equal part of `y` and `dy`.
     #[inline(always)]
     pub fn rhs_stages<const S: usize>(
         &mut self,
-        times: &[f64; S],
+        mut times: [f64; S],
         y: &[f64],
         dy: &mut [f64],
     ) -> Result<(), Error> {
         self.stats.rhs_evals += S;
+        for t in &mut times {
+            *t = self.confined(*t);
+        }
         dy.fill(0.0);
         self.function
-            .eval_stages(times, self.len, y.len() / S, y, dy)
+            .eval_stages(&times, self.len, y.len() / S, y, dy)
             .map_err(|error| Cause::Model(error).into())
     }
 

@@ -68,13 +68,16 @@ impl<const S: usize> Attempt<'_, '_, S> {
             };
             stages.set(isa, block, increments);
         }
-        let times = self.system.stage_times(step.t, step.h, nodes);
+        let mut times = *nodes;
+        for time in &mut times {
+            *time = step.t + *time * step.h;
+        }
         let mut test = ConvergenceTest::new(step.goal, ITERATIONS + S).scaled(strictness);
         // Whether the matrices need a look, and if so whether to take a Jacobian at the iterate.
         let mut renewal = Some(ratio.is_some() && self.matrices.linearization.is_due());
         loop {
             self.system.rhs_stages(
-                &times,
+                times,
                 cast_slice(stages.states),
                 cast_slice_mut(stages.slopes),
             )?;
