@@ -30,7 +30,7 @@ pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};
 pub mod internal {
     pub use crate::error::{Cause, Purpose, invalid};
     pub use crate::memory::Budget;
-    pub use crate::problem::{Mass, Order, Pattern, Structure, System, starts};
+    pub use crate::problem::{Colouring, Mass, Order, Pattern, Probe, Structure, System, starts};
     pub use crate::stepping::convergence::{ConvergenceTest, Goal, Verdict};
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
     pub use crate::stepping::scatter::scatter;

@@ -31,7 +31,7 @@ pub use standalone::{BandedLu, DenseLu, Layout, LuError, Scalar, SparseLu, Stage
 #[doc(hidden)]
 pub mod internal {
     pub use crate::element::{Element, Pack};
-    pub use crate::jacobian::{Colouring, Effort, Jacobian, Linearization, Point, Work};
+    pub use crate::jacobian::{Effort, Jacobian, Linearization, Point, Work};
     pub use crate::lu::{Band, Breakdown, Cost, Dense, Factorable, FaerScalar, Kernel, ShiftedLu};
     pub use crate::mass::{DaeAbility, InverseMass, constraints};
     pub use crate::pencil::{Pencil, Shift};

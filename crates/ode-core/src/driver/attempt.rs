@@ -2,10 +2,10 @@
 
 use std::mem;
 
-use super::Driver;
 use super::clock::Stride;
 use super::diagnosis::DomainEdge;
 use super::tolerance::{self, Tolerance};
+use super::{Driver, algebraic};
 use crate::Error;
 use crate::solution::Recorder;
 use crate::stepping::{Convergence, Goal, Setback, Step};
@@ -48,6 +48,9 @@ impl Driver<'_> {
                 }
             }
             failures += 1;
+            if failures == algebraic::FAILURES_BEFORE_POLISH {
+                self.polish()?;
+            }
         }
     }
 
@@ -84,8 +87,15 @@ impl Driver<'_> {
                 &self.index_weights
             }
         };
+        let (iteration_weights, tightening) = match system.dae_index() {
+            None => (weights, 1.0),
+            Some(_) => {
+                let factor = algebraic::tighten(weights, now.size, &mut self.iteration_weights);
+                (&self.iteration_weights, factor)
+            }
+        };
         let goal = Goal {
-            rounding: f64::EPSILON * now.size,
+            rounding: f64::EPSILON * now.size * tightening,
             to_rounding: self.limits.iterate_to_rounding,
             persistent: !adaptive,
         };
@@ -95,7 +105,7 @@ impl Driver<'_> {
             y: &now.y,
             carry: &now.carry,
             slope: &now.slope,
-            weights,
+            weights: iteration_weights,
             goal,
         };
         let convergence = stepper.attempt(system, &step, trial)?;
@@ -103,6 +113,7 @@ impl Driver<'_> {
         let norm = |error: &[f64]| {
             if adaptive { tolerance::error_norm(error, weights, &self.end_weights) } else { 0.0 }
         };
+        algebraic::excuse_higher_index(system, failures, &mut trial.error);
         let mut error = norm(&trial.error);
         if error <= 1.0 && is_interpolated {
             stepper.interpolate(system, &step, trial, &mut self.interpolant)?;
@@ -114,12 +125,19 @@ impl Driver<'_> {
                     &self.interpolant,
                     &mut trial.error,
                 )?;
+                algebraic::excuse_higher_index(system, failures, &mut trial.error);
                 error = norm(&trial.error);
             }
         }
         // A fixed step that is tried again has a new Jacobian, and nothing better can be had.
         if error <= 1.0 && convergence == Convergence::Apparent && (adaptive || failures == 0) {
             self.audit.jacobian(system, stepper.as_mut(), &step, trial)?;
+        }
+        if self.trend.is_kept() && error <= 1.0 {
+            error = error.max(self.jump_error(stride.h)?);
+        }
+        if self.constraints.is_some() && error <= 1.0 && adaptive {
+            self.check_algebraic_end(stride.h)?;
         }
         Ok(Attempt { stride, error, end_size, is_interpolated, failures })
     }
@@ -175,6 +193,9 @@ impl Driver<'_> {
         crate::with_small_size!(n in [2, 3] => for i in 0..n {
             carry[i] = (increment[i] + carry[i]) - (end[i] - y[i]);
         });
+        if self.trend.is_kept() {
+            self.trend.record(accepted.stride.h, &now.slope, &trial.end_slope);
+        }
         mem::swap(&mut now.y, &mut trial.end_state);
         mem::swap(&mut now.slope, &mut trial.end_slope);
         mem::swap(&mut now.weights, &mut self.end_weights);

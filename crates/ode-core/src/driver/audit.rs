@@ -96,7 +96,7 @@ impl Audit {
         Ok(())
     }
 
-    fn vectors(&mut self) -> [&mut [f64]; 3] {
+    pub fn vectors(&mut self) -> [&mut [f64]; 3] {
         let n = self.scratch.len() / 3;
         let (first, rest) = self.scratch.split_at_mut(n);
         let (second, third) = rest.split_at_mut(n);

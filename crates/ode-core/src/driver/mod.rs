@@ -1,5 +1,6 @@
 //! The one loop that runs every method: it starts, steps, handles events and records.
 
+mod algebraic;
 mod attempt;
 mod audit;
 mod clock;
@@ -8,6 +9,7 @@ mod diagnosis;
 mod events;
 mod first_step;
 pub(crate) mod global;
+mod jumps;
 mod start;
 mod tolerance;
 
@@ -16,6 +18,7 @@ use clock::{Clock, Stride};
 use controller::Controller;
 use diagnosis::DomainEdge;
 use events::{Events, Passage};
+use jumps::Trend;
 use tolerance::Tolerance;
 
 use crate::error::Cause;
@@ -63,6 +66,7 @@ pub(crate) struct Driver<'a> {
     clock: Clock,
     controller: Controller,
     audit: Audit,
+    trend: Trend,
     y0: Vec<f64>,
     now: Point,
     trial: Trial,
@@ -70,6 +74,8 @@ pub(crate) struct Driver<'a> {
     end_weights: Vec<f64>,
     /// The weights for this step size, if there are variables of a higher index.
     index_weights: Vec<f64>,
+    /// The same for the iteration.
+    iteration_weights: Vec<f64>,
     interpolant: Interpolant,
     /// The size of the next adaptive step, once it is chosen.
     next_size: Option<f64>,
@@ -86,7 +92,7 @@ impl<'a> Driver<'a> {
         method: &dyn Build,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let (system, course) = System::new(definition)?;
+        let (mut system, course) = System::new(definition)?;
         let n = system.dimension();
         settings.check(n, course.span)?;
         let mut setup = Setup {
@@ -95,6 +101,7 @@ impl<'a> Driver<'a> {
             instructions: settings.instructions,
             adaptive: settings.fixed_step.is_none(),
         };
+        system.detect_structure(&course, setup.budget)?;
         let Engine { stepper, constraints } = method.build(&system, &mut setup)?;
         let budget = &mut setup.budget;
         let interpolates = !course.events.is_empty()
@@ -107,6 +114,11 @@ impl<'a> Driver<'a> {
                 budget,
             )?,
             index_weights: budget.vector(system.dae_index().map_or(0, <[u8]>::len))?,
+            iteration_weights: budget.vector(system.dae_index().map_or(0, <[u8]>::len))?,
+            trend: Trend::new(
+                if setup.adaptive && !stepper.profile().sees_jumps { n } else { 0 },
+                budget,
+            )?,
             system,
             stepper,
             constraints,

@@ -87,14 +87,11 @@ impl Driver<'_> {
         evaluate_slope(system, t, now)?;
         now.size = tolerance.weigh(&now.y, &mut now.weights);
         super::Tolerance::check(&now.y, &now.weights, now.size)?;
-        if let Some(constraints) = &mut self.constraints {
-            constraints.enforce(system, t, &mut now.y, &now.weights, policy)?;
-            evaluate_slope(system, t, now)?;
-            now.size = tolerance.weigh(&now.y, &mut now.weights);
-        }
-        self.events.arm(t, &now.y)?;
-        self.stepper.reset(tolerance.accuracy(now.size));
+        self.make_consistent(policy)?;
+        self.events.arm(t, &self.now.y)?;
+        self.stepper.reset(self.tolerance.accuracy(self.now.size));
         self.controller.reset();
+        self.trend.forget();
         self.is_started = true;
         Ok(())
     }
@@ -108,7 +105,7 @@ impl Driver<'_> {
     }
 }
 
-fn evaluate_slope(
+pub(super) fn evaluate_slope(
     system: &mut super::System<'_>,
     t: f64,
     now: &mut super::Point,

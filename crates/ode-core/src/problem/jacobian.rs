@@ -51,6 +51,12 @@ impl<'a> JacobianMut<'a> {
         self.values
     }
 
+    /// The size and the storage of the matrix.
+    #[doc(hidden)]
+    pub fn layout(&self) -> (usize, &'a Structure) {
+        (self.n, self.structure)
+    }
+
     pub(super) fn decline(&mut self) {
         self.declined = true;
     }

@@ -1,10 +1,13 @@
 //! Initial value problems, as users state them and as steppers see them.
 
+mod colouring;
+mod detection;
 mod event;
 mod ivp;
 mod jacobian;
 mod mass;
 mod model;
+mod probe;
 mod second_order;
 mod structure;
 mod system;
@@ -12,12 +15,14 @@ mod system;
 use std::fmt;
 use std::ops::ControlFlow;
 
+pub use colouring::Colouring;
 pub(crate) use event::Direction;
 pub use event::Event;
 pub use ivp::Ivp;
 pub use jacobian::JacobianMut;
 pub use mass::Mass;
 pub use model::{Ode, SecondOrderOde};
+pub use probe::Probe;
 pub use second_order::SecondOrderIvp;
 pub use structure::{Pattern, Structure, starts};
 pub use system::{Order, System};
@@ -108,6 +113,24 @@ macro_rules! shared_builders {
         /// from 0 and may come in any order.
         pub fn sparse(mut self, entries: impl IntoIterator<Item = (usize, usize)>) -> Self {
             self.0.structure = super::StructureInput::Sparse(entries.into_iter().collect());
+            self
+        }
+
+        /// Has the solver find the sparsity of the Jacobian before the first step, by watching
+        /// which equations notice a change of which variables. For a stencil that takes a number of
+        /// evaluations that grows as `log n`, and never more than about `8 n`; they are counted in
+        /// the [`Stats`](crate::Stats).
+        ///
+        /// The right-hand side is probed at the initial state and at three made-up ones: at other
+        /// times of the span, with values up to twice the initial ones and with small values of
+        /// either sign in place of zeros. So an entry is missed if it is zero at all four, as in a
+        /// branch that is taken only later. That slows the iteration, or at worst ends the run
+        /// with an error; the answer is still held to the tolerance.
+        ///
+        /// A [`jacobian`](Self::jacobian) must then use `set` and `add`, not `values_mut`. What it
+        /// writes outside the detected pattern is dropped.
+        pub fn detect_sparsity(mut self) -> Self {
+            self.0.structure = super::StructureInput::Detected;
             self
         }
 

@@ -10,14 +10,19 @@ use crate::error::invalid;
 /// A structure as the user declared it.
 pub(super) enum StructureInput {
     Dense,
-    Banded { lower: usize, upper: usize },
+    Banded {
+        lower: usize,
+        upper: usize,
+    },
     Sparse(Vec<(usize, usize)>),
+    /// Dense until it has been probed.
+    Detected,
 }
 
 impl StructureInput {
     pub(super) fn check(self, n: usize) -> Result<Structure, Error> {
         match self {
-            Self::Dense => Ok(Structure::Dense),
+            Self::Dense | Self::Detected => Ok(Structure::Dense),
             Self::Banded { lower, upper } => match lower.checked_add(upper) {
                 Some(width) if width < usize::MAX => Ok(Structure::Banded { lower, upper }),
                 _ => {
@@ -52,6 +57,18 @@ impl Structure {
             Self::Dense => (n, n),
             Self::Banded { lower, upper } => (lower + upper + 1, n),
             Self::Sparse(pattern) => (pattern.len(), 1),
+        }
+    }
+
+    /// Whether one is a clone of the other.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Dense, Self::Dense) => true,
+            (Self::Banded { lower, upper }, Self::Banded { lower: l, upper: u }) => {
+                (lower, upper) == (l, u)
+            }
+            (Self::Sparse(a), Self::Sparse(b)) => Arc::ptr_eq(a, b),
+            _ => false,
         }
     }
 

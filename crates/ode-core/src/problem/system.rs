@@ -1,8 +1,11 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
 use super::model::Function;
-use super::{Course, Definition, JacobianFn, JacobianMut, Mass, Structure};
+use super::{
+    Course, Definition, JacobianFn, JacobianMut, Mass, Probe, Structure, StructureInput, detection,
+};
 use crate::error::{Cause, invalid};
+use crate::memory::Budget;
 use crate::{Error, Stats};
 
 /// The order of the equations as they were stated.
@@ -21,6 +24,8 @@ pub struct System<'a> {
     order: Order,
     len: usize,
     structure: Structure,
+    /// Whether the structure comes from probing, and so may lack entries.
+    is_detected: bool,
     mass: Option<Mass>,
     dae_index: Option<Vec<u8>>,
     /// The least and the greatest time that `f` is shown.
@@ -61,6 +66,7 @@ impl<'a> System<'a> {
             jacobian,
             order,
             len,
+            is_detected: matches!(structure, StructureInput::Detected),
             structure: structure.check(equations)?,
             mass: mass.check(equations, len - equations)?,
             dae_index: check_index(dae_index, len)?,
@@ -68,6 +74,26 @@ impl<'a> System<'a> {
             stats: Stats::default(),
         };
         Ok((system, course))
+    }
+
+    /// Checks a problem, and returns its equations and the points at which to study them.
+    pub fn with_probes(problem: impl super::Problem<'a>) -> Result<(Self, Vec<Probe>), Error> {
+        let (mut system, course) = Self::new(problem.into_definition())?;
+        system.detect_structure(&course, Budget::new(usize::MAX))?;
+        Ok((system, Probe::around(course.span, &course.y0)))
+    }
+
+    /// Finds the structure, if that was asked for.
+    pub(crate) fn detect_structure(
+        &mut self,
+        course: &Course<'_>,
+        budget: Budget,
+    ) -> Result<(), Error> {
+        if self.is_detected {
+            self.structure =
+                detection::detect(self, &Probe::around(course.span, &course.y0), budget)?;
+        }
+        Ok(())
     }
 
     /// The length of a state.
@@ -160,7 +186,8 @@ impl<'a> System<'a> {
             Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
             None => self.function.jacobian(t, y, &mut blocks[..count]),
         }
-        match blocks[0].stray_entry.or(blocks[1].stray_entry) {
+        let is_wrong = |&(i, j): &(usize, usize)| !self.is_detected || i.max(j) >= n;
+        match blocks[0].stray_entry.or(blocks[1].stray_entry).filter(is_wrong) {
             Some(entry) => Err(invalid(
                 "jacobian",
                 format_args!("entry {entry:?} is outside the matrix or its declared structure"),

@@ -71,6 +71,8 @@ pub enum Inconsistency {
     Refuse,
     /// Change the algebraic variables.
     Repair,
+    /// The same, even if the violation looks negligible, but only by about the tolerance.
+    Polish,
 }
 
 /// The algebraic equations hidden in a singular mass matrix.
@@ -84,6 +86,9 @@ pub trait Constraints {
         weights: &[f64],
         policy: Inconsistency,
     ) -> Result<(), Error>;
+
+    /// Writes the part of `slope` that no `M y'` can equal: each equation's residual, in its row.
+    fn residual(&mut self, slope: &[f64], residual: &mut [f64]);
 }
 
 /// The step to attempt.
@@ -196,6 +201,8 @@ pub struct Profile {
     pub max_degree: usize,
     /// Whether `f` is evaluated beyond the end of a step.
     pub overshoots: bool,
+    /// Whether the error estimate notices a jump of `f` anywhere in a step. If not, the driver looks.
+    pub sees_jumps: bool,
     /// What to try when the steps run out, to follow "raise `max_steps`, or".
     pub advice: &'static str,
 }
@@ -210,6 +217,7 @@ impl Profile {
             defect_points: scheme.defect_points(),
             max_degree: scheme.degree(),
             overshoots: false,
+            sees_jumps: false,
             advice: "loosen the tolerances, or use `radau`",
         }
     }

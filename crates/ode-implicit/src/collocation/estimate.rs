@@ -106,7 +106,13 @@ pub(super) fn superconvergent<const S: usize>(
 /// so the errors of the `accuracy^(-1/s)` steps in a time scale would add up beyond the tolerance.
 pub(super) fn accumulation(formula: &Formula, accuracy: f64) -> f64 {
     let lacks_an_order = formula.coefficients.order == formula.stages;
-    if lacks_an_order { (0.02 * accuracy.powf(-1.0 / formula.stages as f64)).max(1.0) } else { 1.0 }
+    // No step can be held to fewer than a few rounding errors.
+    let most = accuracy / (16.0 * f64::EPSILON);
+    if lacks_an_order {
+        (0.02 * accuracy.powf(-1.0 / formula.stages as f64)).min(most).max(1.0)
+    } else {
+        1.0
+    }
 }
 
 /// Whether a stiffly accurate step's equation at its end is still violated although the last

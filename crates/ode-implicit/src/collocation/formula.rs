@@ -90,6 +90,7 @@ impl Formula {
             profile: Profile {
                 safety: SAFETY,
                 overshoots: c[stages - 1] > 1.0,
+                sees_jumps: c.contains(&1.0),
                 ..Profile::new(error_order, gamma, &scheme)
             },
             scheme,

@@ -1,9 +1,9 @@
 //! A Jacobian by forward differences, one evaluation of `f` for each group of columns.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Setback, Structure, System, norm};
+use ode_core::internal::{Budget, Colouring, Setback, Structure, System, norm};
 
-use super::{Colouring, Point};
+use super::Point;
 
 /// `√ε`, which balances truncation against rounding.
 const RELATIVE_INCREMENT: f64 = 1.490_116_119_384_765_6e-8;

@@ -1,10 +1,8 @@
 //! The Jacobian of a system: its storage, its evaluation, and the choice of when to renew it.
 
-mod colouring;
 mod differences;
 mod linearization;
 
-pub use colouring::Colouring;
 pub use linearization::{Effort, Linearization, Work};
 
 use differences::Differences;

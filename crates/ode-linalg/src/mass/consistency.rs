@@ -27,9 +27,8 @@ const COARSENING: [f64; 3] = [1e-4, 1e-9, 1e-14];
 const MAX_ITERATIONS: usize = 500;
 /// From its flat side, a correction can be too long by many orders of magnitude.
 const MAX_HALVINGS: i32 = 100;
-/// The most iterations that are spent within the tolerance. They need no new Jacobian, and make up
-/// for a tolerance that was taken from a much larger guess.
-const POLISHES: usize = 6;
+/// The most iterations that are spent within the tolerance. They need no new Jacobian.
+const POLISHES: usize = 4;
 
 /// A state with its residuals and their correction.
 struct Iterate {
@@ -73,7 +72,10 @@ impl Constraints for Consistency {
         self.trial.y.copy_from_slice(y);
         self.evaluate_trial(task)?;
         std::mem::swap(&mut self.now, &mut self.trial);
-        if !self.doubts_index && self.is_plainly_consistent(task)? {
+        if !self.doubts_index
+            && policy != Inconsistency::Polish
+            && self.is_plainly_consistent(task)?
+        {
             return Ok(());
         }
         let coarseness = self.linearize(task, 0)?;
@@ -94,8 +96,21 @@ impl Constraints for Consistency {
             let (equation, residual) = self.worst_equation(task).1;
             return Err(Cause::Irreparable { equation, residual }.into());
         }
-        y.copy_from_slice(&self.now.y);
+        // Near a fold, a small residual can lead to another branch, and a polish must not jump there.
+        let moved = norm::largest((0..y.len()).map(|j| (self.now.y[j] - y[j]) * weights[j]));
+        if policy != Inconsistency::Polish || moved <= TOLERANCES {
+            y.copy_from_slice(&self.now.y);
+        }
         Ok(())
+    }
+
+    fn residual(&mut self, slope: &[f64], residual: &mut [f64]) {
+        self.equations.residuals(slope, &mut self.trial.residuals);
+        residual.fill(0.0);
+        let first = slope.len() - self.jacobian.pencil().n;
+        for (row, &value) in self.equations.rows.iter().zip(&self.trial.residuals) {
+            residual[first + row] = value;
+        }
     }
 }
 

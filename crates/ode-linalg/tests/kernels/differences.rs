@@ -1,8 +1,8 @@
 //! Colourings, and the Jacobians that finite differences make with them.
 
 use ode_core::Ivp;
-use ode_core::internal::{Budget, Structure, System};
-use ode_linalg::internal::{Colouring, Jacobian, Point};
+use ode_core::internal::{Budget, Colouring, Structure, System};
+use ode_linalg::internal::{Jacobian, Point};
 
 use crate::matrices::*;
 

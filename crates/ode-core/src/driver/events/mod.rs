@@ -194,7 +194,7 @@ impl<'a> Events<'a> {
         }
         self.before_cut = self.crossings.len();
         if let Some(cut) = cut {
-            let window = SIMULTANEOUS + 2.0 * f64::EPSILON * (passage.end / passage.h).abs();
+            let window = SIMULTANEOUS + 32.0 * f64::EPSILON * (passage.end / passage.h).abs();
             self.crossings.retain(|crossing| crossing.zero.theta <= cut + window);
             self.before_cut =
                 self.crossings.partition_point(|crossing| crossing.zero.theta < cut - window);

@@ -1,7 +1,7 @@
 //! Groups of columns that share no row, so that one evaluation of `f` differentiates them all
 //! (Curtis, Powell & Reid 1974).
 
-use ode_core::internal::{Pattern, Structure, starts};
+use super::{Pattern, Structure, starts};
 
 /// The columns of a Jacobian, divided into groups.
 #[derive(Debug)]
