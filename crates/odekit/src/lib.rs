@@ -1,7 +1,15 @@
 //! Implicit Runge-Kutta solvers for stiff ODEs, DAEs and second-order systems.
 
+mod check;
+#[cfg(feature = "dual")]
+pub mod dual;
+#[cfg(feature = "ensemble")]
+mod ensemble;
 mod named;
 
+pub use check::{JacobianMismatch, check_jacobian};
+#[cfg(feature = "ensemble")]
+pub use ensemble::Ensemble;
 pub use named::{NamedMethod, ParseMethodError};
 pub use ode_core::{
     Error, ErrorKind, Event, EventRecord, Integrator, Ivp, JacobianMut, Method, ModelError,
