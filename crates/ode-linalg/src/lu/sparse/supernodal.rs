@@ -61,7 +61,8 @@ impl<E: Strip> Kernel<E> for Supernodal<E> {
                         *relative = local[row];
                     }
                     let source = &analysis.supernodes[update.source];
-                    apply(isa, analysis.size, source, update, node, relative, values, factors);
+                    let product = product(analysis.size, source, update, node, relative);
+                    apply(isa, analysis.size, product, values, factors);
                 }
                 eliminate(isa, analysis.size, node, relative, values, factors)?;
             }
@@ -117,21 +118,17 @@ fn assemble<E: Strip>(
     }
 }
 
-/// Adds an update to both panels of `target`, in whose rows `relative` it falls. The panels of
+/// An update of the panel of `L` of `target`, in whose rows `relative` it falls. The panels of
 /// `Uᵀ` lie `size` behind those of `L`.
 #[inline(always)]
-fn apply<E: Strip>(
-    isa: impl Isa,
+fn product<'a>(
     size: usize,
     source: &Supernode,
     update: &Update,
     target: &Supernode,
-    relative: &[usize],
-    values: &mut [E],
-    factors: &mut [Factors],
-) {
-    let values = Cell::from_mut(values).as_slice_of_cells();
-    let mut product = Product {
+    relative: &'a [usize],
+) -> Product<'a> {
+    Product {
         a: source.offset + update.start,
         b: size + source.offset + update.start,
         stride: source.height,
@@ -140,7 +137,20 @@ fn apply<E: Strip>(
         target_stride: target.height,
         rows: &relative[..source.height - update.start],
         columns: update.len,
-    };
+    }
+}
+
+/// Adds such an update, and its mirror image to the panel of `Uᵀ`.
+#[inline(always)]
+fn apply<E: Strip>(
+    isa: impl Isa,
+    size: usize,
+    mut product: Product<'_>,
+    values: &mut [E],
+    factors: &mut [Factors],
+) {
+    let values = Cell::from_mut(values).as_slice_of_cells();
+    // A function of its own, so that both callers share its code.
     isa.run(
         #[inline(always)]
         || {
@@ -178,7 +188,8 @@ fn eliminate<E: Strip>(
         } else if k > 0 {
             let update = Update { source: 0, start: k, len: 2.min(node.width - k) };
             let finished = Supernode { width: k, ..*node };
-            apply(isa, size, &finished, &update, node, &identity[k..], values, factors);
+            let product = product(size, &finished, &update, node, &identity[k..]);
+            apply(isa, size, product, values, factors);
         }
         let reciprocal = values[diagonal].reciprocal(isa);
         values[size + diagonal] = reciprocal;
