@@ -6,6 +6,11 @@ use std::time::{Duration, Instant};
 /// A sample lasts at least this long, so that the clock's own cost does not show.
 const SHORTEST_SAMPLE: Duration = Duration::from_micros(200);
 
+/// Whether `cargo bench` started this program, and not `cargo test --all-targets`.
+pub fn is_benchmarking() -> bool {
+    std::env::args().any(|argument| argument == "--bench")
+}
+
 /// The result of one call of `run`, and the seconds that it took.
 pub fn timed<T>(run: impl FnOnce() -> T) -> (T, f64) {
     let start = Instant::now();
