@@ -23,6 +23,12 @@ impl F4 {
         cast(lanes)
     }
 
+    /// Each of `weights` in all the lanes of a vector, padded with zeros. An instruction can take
+    /// such a vector straight from memory, where a single number must first be spread.
+    pub fn spread<const N: usize>(weights: &[f64]) -> [Self; N] {
+        std::array::from_fn(|k| Self::new([weights.get(k).copied().unwrap_or(0.0); 4]))
+    }
+
     /// Its lanes.
     #[inline(always)]
     pub fn lanes(self) -> [f64; 4] {
@@ -136,10 +142,10 @@ pub trait Isa: Copy {
     }
     /// `Σ weights_j vectors_j`; further weights are ignored.
     #[inline(always)]
-    fn combine<const S: usize>(self, weights: &[f64], vectors: &[F4; S]) -> F4 {
-        let mut sum = self.mul(self.splat(weights[0]), vectors[0]);
+    fn combine<const S: usize>(self, weights: &[F4], vectors: &[F4; S]) -> F4 {
+        let mut sum = self.mul(weights[0], vectors[0]);
         for j in 1..S {
-            sum = self.mul_add(self.splat(weights[j]), vectors[j], sum);
+            sum = self.mul_add(weights[j], vectors[j], sum);
         }
         sum
     }

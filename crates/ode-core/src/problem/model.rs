@@ -62,6 +62,21 @@ pub trait SecondOrderOde {
     }
 }
 
+/// The times that `f` may be shown.
+#[derive(Clone, Copy)]
+pub(super) struct Window {
+    pub least: f64,
+    pub greatest: f64,
+}
+
+impl Window {
+    #[inline(always)]
+    pub fn confine(self, t: f64) -> f64 {
+        let t = if t < self.least { self.least } else { t };
+        if t > self.greatest { self.greatest } else { t }
+    }
+}
+
 /// A model of either order in first-order form, with its type erased.
 ///
 /// This is the only code that is compiled anew for each user's model, which keeps their builds
@@ -72,6 +87,7 @@ pub(super) trait Function {
     fn eval_stages(
         &mut self,
         times: &[f64],
+        window: Window,
         n: usize,
         stride: usize,
         y: &[f64],
@@ -81,7 +97,7 @@ pub(super) trait Function {
         for &t in times {
             let (state, slope);
             ((state, y), (slope, dy)) = (y.split_at(stride), dy.split_at_mut(stride));
-            self.eval(t, &state[..n], &mut slope[..n])?;
+            self.eval(window.confine(t), &state[..n], &mut slope[..n])?;
         }
         Ok(())
     }

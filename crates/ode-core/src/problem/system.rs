@@ -1,6 +1,6 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
-use super::model::Function;
+use super::model::{Function, Window};
 use super::{
     Course, Definition, JacobianFn, JacobianMut, Mass, Probe, Structure, StructureInput, detection,
 };
@@ -28,8 +28,7 @@ pub struct System<'a> {
     is_detected: bool,
     mass: Option<Mass>,
     dae_index: Option<Vec<u8>>,
-    /// The least and the greatest time that `f` is shown.
-    window: (f64, f64),
+    window: Window,
     /// The counters of the run.
     pub stats: Stats,
 }
@@ -70,7 +69,7 @@ impl<'a> System<'a> {
             structure: structure.check(equations)?,
             mass: mass.check(equations, len - equations)?,
             dae_index: check_index(dae_index, len)?,
-            window: (f64::NEG_INFINITY, f64::INFINITY),
+            window: Window { least: f64::NEG_INFINITY, greatest: f64::INFINITY },
             stats: Stats::default(),
         };
         Ok((system, course))
@@ -147,7 +146,7 @@ impl<'a> System<'a> {
         self.stats.rhs_evals += 1;
         let n = dy.len();
         crate::with_small_size!(n in [2, 3] => dy[..n].fill(0.0));
-        let t = self.confined(t);
+        let t = self.window.confine(t);
         self.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
     }
 
@@ -155,17 +154,15 @@ impl<'a> System<'a> {
     #[inline(always)]
     pub fn rhs_stages<const S: usize>(
         &mut self,
-        mut times: [f64; S],
+        times: &[f64; S],
         y: &[f64],
         dy: &mut [f64],
     ) -> Result<(), Error> {
         self.stats.rhs_evals += S;
-        for t in &mut times {
-            *t = self.confined(*t);
-        }
+
         dy.fill(0.0);
         self.function
-            .eval_stages(&times, self.len, y.len() / S, y, dy)
+            .eval_stages(times, self.window, self.len, y.len() / S, y, dy)
             .map_err(|error| Cause::Model(error).into())
     }
 
@@ -178,7 +175,7 @@ impl<'a> System<'a> {
         values: &mut [f64],
     ) -> Result<bool, Error> {
         values.fill(0.0);
-        let (t, n) = (self.confined(t), self.equations());
+        let (t, n) = (self.window.confine(t), self.equations());
         let count = if self.order == Order::First { 1 } else { 2 };
         let (first, second) = values.split_at_mut(values.len() / count);
         let mut blocks = [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
@@ -198,13 +195,7 @@ impl<'a> System<'a> {
 
     /// Keeps the times that `f` is shown between these two, given in either order.
     pub(crate) fn confine(&mut self, a: f64, b: f64) {
-        self.window = (a.min(b), a.max(b));
-    }
-
-    #[inline(always)]
-    fn confined(&self, t: f64) -> f64 {
-        let t = if t < self.window.0 { self.window.0 } else { t };
-        if t > self.window.1 { self.window.1 } else { t }
+        self.window = Window { least: a.min(b), greatest: a.max(b) };
     }
 }
 

@@ -6,6 +6,9 @@
 const TOLERANCE_SHARE: f64 = 0.03;
 /// Below this rate, an iteration goes on without further thought.
 const BRISK: f64 = 0.15;
+/// Stiff and algebraic components follow the others one iteration late, whatever the step size. So
+/// the second correction shows divergence only if it is this many times the first.
+const FIRST_RATIO: f64 = 2.0;
 /// At this rate or above, an iteration counts as diverging.
 const DIVERGING: f64 = 0.95;
 /// Where the step cannot shrink, a rate above this calls for a new Jacobian.
@@ -148,6 +151,8 @@ impl ConvergenceTest {
             if last > 0.0 { self.struggle() } else { Verdict::Diverged }
         } else if self.iterations >= self.limit {
             Verdict::Diverged
+        } else if self.iterations == 2 && rate < FIRST_RATIO {
+            Verdict::Continue
         } else if self.goal.persistent || self.goal.to_rounding {
             if rate > SLOW && correction > self.tolerance {
                 self.struggle()

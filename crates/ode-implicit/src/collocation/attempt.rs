@@ -4,7 +4,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ode_core::internal::{Convergence, ConvergenceTest, Setback, Step, System, Trial, Verdict};
-use ode_linalg::internal::{Effort, F4, Isa, Linearization, Point, StageSystem, unhoisted};
+use ode_linalg::internal::{Cost, Effort, F4, Isa, Linearization, Point, StageSystem, unhoisted};
 
 use super::estimate;
 use super::formula::Formula;
@@ -29,10 +29,41 @@ impl Matrices {
         step: &Step<'_>,
         point: Option<&Point<'_>>,
     ) -> Result<(), Setback> {
-        if let Some(point) = point {
-            self.linearization.renew_within(system, point)?;
+        let Self { linearization, stage_system } = self;
+        if let StageSystem::Diagonalised(diagonalised) = stage_system
+            && (point.is_some() || linearization.is_due())
+        {
+            diagonalised.note_jacobian(step.weights);
         }
-        self.linearization.prepare(system, step, |pencil| self.stage_system.factor(pencil, step.h))
+        if let Some(point) = point {
+            linearization.renew_within(system, point)?;
+        }
+        if !linearization.is_out_of_date(system, step)? {
+            return Ok(());
+        }
+        let outcome = linearization.factor(step, |pencil| stage_system.factor(pencil, step.h));
+        system.stats.factorizations += self.own_factorizations().unwrap_or(1);
+        outcome
+    }
+
+    /// See [`Diagonalised::own_factorizations`](ode_linalg::internal::Diagonalised::own_factorizations).
+    #[inline]
+    pub fn own_factorizations(&mut self) -> Option<usize> {
+        match &mut self.stage_system {
+            StageSystem::Diagonalised(diagonalised) => diagonalised.own_factorizations(),
+            _ => None,
+        }
+    }
+
+    /// See [`Linearization::accept`].
+    #[inline]
+    pub fn accept(&mut self, ratio: f64, effort: Effort, cost: Cost) -> f64 {
+        if matches!(&self.stage_system, StageSystem::Diagonalised(system) if system.is_iterating())
+        {
+            self.linearization.accept_any_step(effort, cost);
+            return ratio;
+        }
+        self.linearization.accept(ratio, effort, cost)
     }
 }
 
@@ -55,15 +86,16 @@ impl<const S: usize> Attempt<'_, '_, S> {
         strictness: f64,
     ) -> Result<Effort, Setback> {
         let (step, coefficients) = (self.step, self.formula.coefficients);
-        let (nodes, a) = (
-            &coefficients.c.as_chunks::<S>().0[0],
-            &coefficients.a.as_chunks::<S>().0.as_chunks::<S>().0[0],
-        );
+        let (nodes, a) = (&coefficients.c.as_chunks::<S>().0[0], &self.formula.spread.a);
         let Parts { stages, scratch, backup, accepted, .. } = &mut self.work;
+        let mut reach = [F4::default(); S];
+        for j in 0..S {
+            reach[j] = isa.mul(isa.splat(ratio.unwrap_or(0.0)), self.formula.spread.c[j]);
+        }
         for block in 0..stages.blocks {
             stages.start[block] = [load(step.y, block), load(step.weights, block)];
             let increments = match ratio {
-                Some(ratio) => accepted[block].at(isa, nodes, ratio),
+                Some(_) => accepted[block].at(isa, &reach),
                 None => [F4::default(); S],
             };
             stages.set(isa, block, increments);
@@ -77,7 +109,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
         let mut renewal = Some(ratio.is_some() && self.matrices.linearization.is_due());
         loop {
             self.system.rhs_stages(
-                times,
+                &times,
                 cast_slice(stages.states),
                 cast_slice_mut(stages.slopes),
             )?;
@@ -95,6 +127,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
             stage_system.correct(isa, linearization.jacobian(), &mut iteration, scratch);
             let correction = iteration.norm(isa);
             self.system.stats.newton_iterations += 1;
+            tracing::trace!(correction, stages = S, "iteration");
             match test.judge(correction) {
                 Verdict::Continue => {}
                 Verdict::Converged => break,
@@ -125,7 +158,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
             let increments = &stages.increments[block];
             let increment = match self.formula.end_stage {
                 Some(j) => increments[j],
-                None => isa.combine(self.formula.coefficients.end_value, increments),
+                None => isa.combine(&self.formula.spread.end_value, increments),
             };
             store(&mut trial.increment, block, increment);
             attempted[block] =
@@ -138,14 +171,17 @@ impl<const S: usize> Attempt<'_, '_, S> {
     #[inline(always)]
     pub fn take_defect(&mut self, isa: impl Isa, trial: &Trial) -> Convergence {
         let (step, coefficients, negated_h) =
-            (self.step, self.formula.coefficients, isa.splat(-self.step.h));
+            (self.step, &self.formula.spread, isa.splat(-self.step.h));
         let Parts { stages, scratch, .. } = &mut self.work;
         let mut is_doubtful = self.formula.end_stage.is_none();
         for block in 0..stages.blocks {
             let increments = weighted_by_mass(self.system.mass(), stages, block);
             let end_slope = load(&trial.end_slope, block);
-            let at_end =
-                isa.mul_add(negated_h, end_slope, isa.combine(coefficients.end_slope, &increments));
+            let at_end = isa.mul_add(
+                negated_h,
+                end_slope,
+                isa.combine(&coefficients.end_slope, &increments),
+            );
             scratch[block] = match self.formula.end_stage {
                 None => at_end,
                 Some(j) => {
@@ -155,7 +191,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
                     isa.mul_add(
                         negated_h,
                         load(step.slope, block),
-                        isa.combine(coefficients.start_slope, &increments),
+                        isa.combine(&coefficients.start_slope, &increments),
                     )
                 }
             };

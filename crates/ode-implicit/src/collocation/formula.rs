@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use ode_core::analysis::Complex64;
 use ode_core::internal::coefficients::{self, Collocation, Mode, Spectrum};
 use ode_core::internal::{Condition, Profile, Scheme};
-use ode_linalg::internal::Eigenbasis;
+use ode_linalg::internal::{Eigenbasis, F4};
 
 use super::predictor::Taylor;
 
@@ -25,6 +25,7 @@ pub(super) struct Formula {
     /// The stage at which the Jacobian is taken: a little past the middle, since the late stages
     /// are predicted worst.
     pub jacobian_stage: usize,
+    pub spread: Spread,
     pub taylor: Taylor,
     pub scheme: Scheme,
     pub profile: Profile,
@@ -32,12 +33,21 @@ pub(super) struct Formula {
     pub modal: Option<Modal>,
 }
 
+/// The coefficients of those names, each [spread](F4::spread) over the lanes.
+pub(super) struct Spread {
+    pub a: [[F4; MAX_STAGES]; MAX_STAGES],
+    pub c: [F4; MAX_STAGES],
+    pub end_value: [F4; MAX_STAGES],
+    pub start_slope: [F4; MAX_STAGES],
+    pub end_slope: [F4; MAX_STAGES],
+}
+
 /// What a formula with distinct eigenvalues has.
 pub(super) struct Modal {
     pub basis: Eigenbasis,
     /// The two filters of `estimate`, as weights on the stages and on the eigenbasis.
     pub on_stages: [Weights; 2],
-    pub on_modes: [[f64; 8]; 2],
+    pub on_modes: [[F4; 8]; 2],
 }
 
 macro_rules! formulas {
@@ -86,6 +96,15 @@ impl Formula {
             jacobian_stage: (0..stages)
                 .min_by(|&a, &b| (c[a] - middle).abs().total_cmp(&(c[b] - middle).abs()))
                 .unwrap_or(0),
+            spread: Spread {
+                a: std::array::from_fn(|j| {
+                    F4::spread(coefficients.a.chunks(stages).nth(j).unwrap_or(&[]))
+                }),
+                c: F4::spread(c),
+                end_value: F4::spread(coefficients.end_value),
+                start_slope: F4::spread(coefficients.start_slope),
+                end_slope: F4::spread(coefficients.end_slope),
+            },
             taylor: Taylor::new(c),
             profile: Profile {
                 safety: SAFETY,

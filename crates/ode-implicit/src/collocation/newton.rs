@@ -6,11 +6,12 @@
 use ode_core::internal::{Mass, Setback, norm};
 use ode_linalg::internal::{F4, Isa, Sweep, unhoisted};
 
+use super::formula::MAX_STAGES;
 use super::workspace::Stages;
 
 /// The two ends of one iteration.
 pub(super) struct Iteration<'a, 'w, const S: usize> {
-    a: &'a [[f64; S]; S],
+    a: &'a [[F4; MAX_STAGES]; MAX_STAGES],
     h: f64,
     mass: Option<&'a Mass>,
     stages: &'a mut Stages<'w, S>,
@@ -22,7 +23,7 @@ pub(super) struct Iteration<'a, 'w, const S: usize> {
 impl<'a, 'w, const S: usize> Iteration<'a, 'w, S> {
     #[inline(always)]
     pub fn new(
-        a: &'a [[f64; S]; S],
+        a: &'a [[F4; MAX_STAGES]; MAX_STAGES],
         h: f64,
         mass: Option<&'a Mass>,
         stages: &'a mut Stages<'w, S>,

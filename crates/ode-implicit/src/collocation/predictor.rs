@@ -6,6 +6,8 @@
 
 use ode_linalg::internal::{F4, Isa};
 
+use super::formula::MAX_STAGES;
+
 /// Beyond this ratio of step sizes, the old step is worse than no guess at all.
 pub(super) const MAX_REACH: f64 = 12.0;
 /// The most Taylor coefficients that are kept.
@@ -33,11 +35,11 @@ pub(super) struct Extrapolant {
 }
 
 /// The Taylor coefficients at the end of a step, as weights on its increments.
-pub(super) struct Taylor([[f64; 8]; MAX_TERMS]);
+pub(super) struct Taylor([[F4; MAX_STAGES]; MAX_TERMS]);
 
 impl Taylor {
     pub fn new(nodes: &[f64]) -> Self {
-        let mut weights = [[0.0; 8]; MAX_TERMS];
+        let mut weights = [[0.0; MAX_STAGES]; MAX_TERMS];
         for (k, node) in nodes.iter().enumerate() {
             let mut series = [0.0; MAX_TERMS + 1];
             series[0] = 1.0;
@@ -54,7 +56,7 @@ impl Taylor {
             }
             (0..MAX_TERMS).for_each(|d| weights[d][k] = series[d + 1]);
         }
-        Self(weights)
+        Self(weights.map(|row| F4::spread(&row)))
     }
 
     /// The continuation of a step with these increments.
@@ -81,12 +83,12 @@ impl Taylor {
 }
 
 impl Extrapolant {
-    /// The increments at the `nodes` of a step that is `ratio` times as long as the last.
+    /// The increments at nodes that `reach` this many old steps ahead.
     #[inline(always)]
-    pub fn at<const S: usize>(&self, isa: impl Isa, nodes: &[f64; S], ratio: f64) -> [F4; S] {
+    pub fn at<const S: usize>(&self, isa: impl Isa, reach: &[F4; S]) -> [F4; S] {
         let mut increments = [F4::default(); S];
         for j in 0..S {
-            let x = isa.splat(ratio * nodes[j]);
+            let x = reach[j];
             let mut numerator = self.numerator[MAX_TERMS - 1];
             for d in (0..MAX_TERMS - 1).rev() {
                 numerator = isa.mul_add(numerator, x, self.numerator[d]);

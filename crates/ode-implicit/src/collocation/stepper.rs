@@ -19,7 +19,7 @@ use super::workspace::{Workspace, plain};
 use super::{estimate, newton, predictor};
 
 /// Steps do not grow beyond where the rate of convergence, taken to grow as `h²`, would reach this.
-const SLOWEST_RATE: f64 = 0.6;
+const SLOWEST_RATE: f64 = 0.3;
 
 /// Runs `$body` with the constant `$S` equal to the number of stages, for the instruction set of `$cpu`.
 macro_rules! specialised {
@@ -162,7 +162,10 @@ impl CollocationStepper {
             matrices: &mut self.matrices,
             work: self.work.divide(blocks),
         };
-        self.effort = attempt.solve(isa, ratio, self.strictness)?;
+        let solved = attempt.solve(isa, ratio, self.strictness);
+        // An iterated solve that falls back on exact factors makes them on its own.
+        attempt.system.stats.factorizations += attempt.matrices.own_factorizations().unwrap_or(0);
+        self.effort = solved?;
         attempt.complete(isa, trial)?;
         let convergence = attempt.take_defect(isa, trial);
         if self.is_adaptive {
@@ -270,17 +273,23 @@ impl Stepper for CollocationStepper {
         let by_iteration = larger((SLOWEST_RATE / self.effort.rate).sqrt(), 1.0);
         let (most, cost) = (most.min(by_iteration), stage_system.cost());
         let work = linearization.work(self.effort, cost);
-        match self.order.as_mut().and_then(|order| order.advise(by_error, most, work)) {
-            Some((formula, ratio)) => {
-                self.change_to(formula);
-                self.matrices.linearization.accept(ratio.min(most), self.effort, cost)
-            }
-            None => linearization.accept(by_error.min(most), self.effort, cost),
-        }
+        let advice = self
+            .order
+            .as_mut()
+            .filter(|_| self.is_adaptive)
+            .and_then(|order| order.advise(by_error, most, work));
+        let ratio = advice.map_or(by_error, |(formula, ratio)| {
+            self.change_to(formula);
+            ratio
+        });
+        self.matrices.accept(ratio.min(most), self.effort, cost)
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
         let ratio = self.matrices.linearization.reject(setback);
+        if let (Some(order), Some(_)) = (&mut self.order, setback.filter(|_| ratio < 1.0)) {
+            order.note_failure();
+        }
         if !self.is_adaptive && self.accepted_h.take().is_some() {
             // The step cannot shrink, but the prediction may have led the iteration astray.
             self.matrices.linearization.reset();

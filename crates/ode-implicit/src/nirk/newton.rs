@@ -130,7 +130,7 @@ impl Iterate {
             std::array::from_fn(|j| step.t + self.formula.stages[j].node * step.h);
         if self.source == Slopes::Carried {
             (0..S).for_each(|j| self.place::<U>(j, step.y));
-            system.rhs_stages(times, &self.states[..S * n], &mut self.slopes[..S * n])?;
+            system.rhs_stages(&times, &self.states[..S * n], &mut self.slopes[..S * n])?;
             if let Some(inverse) = &mut self.inverse_mass {
                 self.slopes.chunks_exact_mut(n).for_each(|slope| inverse.apply(slope));
             }

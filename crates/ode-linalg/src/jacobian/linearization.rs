@@ -4,6 +4,7 @@
 //! So a small system renews everything at almost every step, and a large one rarely.
 
 use ode_core::Error;
+use ode_core::internal::norm::larger;
 use ode_core::internal::{Budget, Setback, Step, System};
 
 use super::{Jacobian, Point};
@@ -16,6 +17,8 @@ const SAME_STEP: f64 = 1e-3;
 const KEEP_RATE: (f64, f64) = (1e-3, 0.2);
 /// The most growth of the step size that is forgone to keep the factors.
 const MAX_HOLD: f64 = 2.0;
+/// The least ratio of step sizes that is ignored to keep them.
+const MIN_HOLD: f64 = 0.92;
 
 /// What the iteration of an accepted step was like.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,6 +29,14 @@ pub struct Effort {
     pub evaluations: usize,
     /// The solves in the step.
     pub solves: usize,
+}
+
+impl Effort {
+    /// Whether the iteration is slow enough to pay `price` steps for a new Jacobian.
+    #[inline]
+    fn is_worth(self, price: f64) -> bool {
+        (self.rate > KEEP_RATE.0 + 0.1 * price * price) | (self.rate > KEEP_RATE.1)
+    }
 }
 
 /// The processor cycles of a step, roughly.
@@ -132,17 +143,37 @@ impl Linearization {
         step: &Step<'_>,
         factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
     ) -> Result<(), Setback> {
+        if self.is_out_of_date(system, step)? {
+            system.stats.factorizations += 1;
+            self.factor(step, factor)?;
+        }
+        Ok(())
+    }
+
+    /// The first half of [`prepare`](Self::prepare): returns whether to factor.
+    #[inline]
+    pub fn is_out_of_date(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+    ) -> Result<bool, Setback> {
         if self.is_due() {
             self.renew(
                 system,
                 &Point { t: step.t, y: step.y, slope: Some(step.slope), weights: step.weights },
             )?;
         }
-        if self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()) {
-            return Ok(());
-        }
+        Ok(!self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()))
+    }
+
+    /// The second half of [`prepare`](Self::prepare), which leaves the counting to the caller.
+    #[inline]
+    pub fn factor(
+        &mut self,
+        step: &Step<'_>,
+        factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
+    ) -> Result<(), Setback> {
         self.factored = None;
-        system.stats.factorizations += 1;
         tracing::trace!(t = step.t, h = step.h, "factorisation");
         factor(&self.pencil())?;
         self.factored = Some(step.h);
@@ -153,19 +184,31 @@ impl Linearization {
     /// to use in place of the one that the error allows.
     #[inline]
     pub fn accept(&mut self, ratio: f64, effort: Effort, cost: Cost) -> f64 {
-        let step_cost = effort.evaluations as f64 * self.jacobian.rhs_cost()
-            + effort.solves as f64 * cost.solve
-            + 1.0;
-        let (factor, jacobian) = (cost.factor / step_cost, self.jacobian.cost() / step_cost);
-        let is_worth =
-            |price: f64| effort.rate > (KEEP_RATE.0 + 0.1 * price * price).min(KEEP_RATE.1);
+        let (factor, jacobian) = self.prices(effort, cost);
         // A step that the safety factor still covers is not shortened at a high price either.
         let holds = self.factored.is_some()
-            && !is_worth(jacobian + factor)
-            && ((1.0 - 0.1 * factor).max(0.92)..=(1.0 + 0.7 * factor).min(MAX_HOLD))
-                .contains(&ratio);
-        self.age = if !holds && is_worth(jacobian) { Age::Due } else { Age::Old };
+            & !effort.is_worth(jacobian + factor)
+            & (ratio >= larger(1.0 - 0.1 * factor, MIN_HOLD))
+            & (ratio <= 1.0 + 0.7 * factor)
+            & (ratio <= MAX_HOLD);
+        self.age = if !holds & effort.is_worth(jacobian) { Age::Due } else { Age::Old };
         if holds { 1.0 } else { ratio }
+    }
+
+    /// The same where the factors serve any step size, so that only a new Jacobian costs new ones.
+    pub fn accept_any_step(&mut self, effort: Effort, cost: Cost) {
+        let (factor, jacobian) = self.prices(effort, cost);
+        self.age = if effort.is_worth(jacobian + factor) { Age::Due } else { Age::Old };
+    }
+
+    /// The costs of a factorisation and of a Jacobian, in units of the iterations of a step.
+    #[inline]
+    fn prices(&self, effort: Effort, cost: Cost) -> (f64, f64) {
+        let unit = 1.0
+            / (effort.evaluations as f64 * self.jacobian.rhs_cost()
+                + effort.solves as f64 * cost.solve
+                + 1.0);
+        (cost.factor * unit, self.jacobian.cost() * unit)
     }
 
     /// After an abandoned attempt: decides on the next Jacobian, and returns the largest ratio of

@@ -49,7 +49,7 @@ pub(super) fn forward<E: Element>(isa: impl Isa, column: &[E], x: &mut [E]) {
 
 /// Adds `factor column` to `sum`.
 #[inline(always)]
-pub(super) fn add_multiple<E: Element>(isa: impl Isa, column: &[E], factor: E, sum: &mut [E]) {
+pub(crate) fn add_multiple<E: Element>(isa: impl Isa, column: &[E], factor: E, sum: &mut [E]) {
     for (sum, &entry) in sum.iter_mut().zip(column) {
         *sum = sum.add_product(isa, entry, factor);
     }

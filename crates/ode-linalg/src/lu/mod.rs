@@ -4,7 +4,7 @@
 //! all multiply-adds, with no division, and the pivots stay out of its chain of dependence.
 
 mod banded;
-mod column;
+pub(crate) mod column;
 mod dense;
 mod narrow;
 mod per_lane;

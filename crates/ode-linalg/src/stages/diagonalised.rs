@@ -9,6 +9,7 @@ use ode_core::internal::coefficients::Mode;
 use ode_core::internal::{Purpose, Setup};
 
 use super::Sweep;
+use super::iterated::Iterated;
 use crate::element::{Element, Pack};
 use crate::jacobian::Jacobian;
 use crate::lu::{Breakdown, Cost, ShiftedLu};
@@ -28,6 +29,8 @@ pub struct Eigenbasis {
     /// Each slot as a combination of the stages, and each stage as one of the slots.
     enter: [[f64; SLOTS]; SLOTS],
     leave: [[f64; SLOTS]; SLOTS],
+    /// The same two, spread over the lanes.
+    spread: [[[F4; SLOTS]; SLOTS]; 2],
 }
 
 impl Eigenbasis {
@@ -40,6 +43,7 @@ impl Eigenbasis {
             reciprocals: Pack::default(),
             enter: [[0.0; SLOTS]; SLOTS],
             leave: [[0.0; SLOTS]; SLOTS],
+            spread: Default::default(),
         };
         for lane in 0..SLOTS / 2 {
             let [re, im] = modes[lane.min(modes.len() - 1)].eigenvalue;
@@ -52,12 +56,19 @@ impl Eigenbasis {
                     (mode.right[j][0], -mode.right[j][1]);
             }
         }
+        basis.spread = [basis.enter, basis.leave].map(|rows| rows.map(|row| F4::spread(&row)));
         basis
+    }
+
+    /// The relative accuracy that a solve needs: the lanes are up to the basis's condition number
+    /// larger than the correction that they add up to.
+    fn accuracy(&self) -> f64 {
+        0.03 * 0.5f64.powi(self.stages as i32)
     }
 
     /// The weights `w` with `Σ w_m slot_m = Σ weights_j x_j` for the solution `x` of a system whose
     /// right-hand side is the same in every stage, when that is put into every lane as it is.
-    pub fn probe_weights(&self, weights: &[f64]) -> [f64; SLOTS] {
+    pub fn probe_weights(&self, weights: &[f64]) -> [F4; SLOTS] {
         let mut slots = [0.0; SLOTS];
         for k in 0..self.modes {
             let entered =
@@ -70,7 +81,7 @@ impl Eigenbasis {
             let weight = entered * left;
             (slots[2 * k], slots[2 * k + 1]) = (weight.re, -weight.im);
         }
-        slots
+        F4::spread(&slots)
     }
 }
 
@@ -86,6 +97,10 @@ pub struct Diagonalised {
     /// The factors for up to four stages, and for more.
     narrow: Option<ShiftedLu<Pack<1>>>,
     wide: Option<ShiftedLu<Pack<2>>>,
+    /// For a large dense system: what stands in for those factors, and whether it does so now.
+    iterated: Option<Box<Iterated>>,
+    is_iterating: bool,
+    h: f64,
     /// One pack for each component, padded to whole blocks.
     x: Vec<F4>,
 }
@@ -113,7 +128,15 @@ impl Diagonalised {
             1 + usize::from(wide.is_some()),
             Purpose::Workspace,
         )?;
-        Ok(Self { basis, narrow, wide, x })
+        Ok(Self {
+            basis,
+            narrow,
+            wide,
+            iterated: Iterated::new(pencil, setup)?,
+            is_iterating: false,
+            h: 0.0,
+            x,
+        })
     }
 
     /// Changes to another of the methods. The matrices must then be factored again.
@@ -121,9 +144,41 @@ impl Diagonalised {
         self.basis = basis;
     }
 
+    /// Whether solves are iterated from one real factorisation, which a new step size does not need again.
+    #[inline]
+    pub fn is_iterating(&self) -> bool {
+        self.is_iterating
+    }
+
+    /// Tells of a new Jacobian, taken where the errors have these weights.
+    #[inline]
+    pub fn note_jacobian(&mut self, weights: &[f64]) {
+        if let Some(iterated) = &mut self.iterated {
+            iterated.note_jacobian(weights);
+        }
+    }
+
+    /// The factorisations since the last call, if they are not simply one for each step size.
+    #[inline]
+    pub fn own_factorizations(&mut self) -> Option<usize> {
+        self.iterated.as_mut().map(|iterated| std::mem::take(&mut iterated.factorizations))
+    }
+
     #[inline]
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        let (tau, lanes) = (self.basis.reciprocals.scaled(Portable, h), self.basis.modes);
+        self.h = h;
+        let tau = h * self.basis.reciprocals.lane(0).re;
+        self.is_iterating =
+            self.iterated.as_mut().is_some_and(|iterated| iterated.prepare(pencil, tau));
+        if self.is_iterating { Ok(()) } else { self.factor_exactly(pencil) }
+    }
+
+    #[inline]
+    fn factor_exactly(&mut self, pencil: &Pencil<'_>) -> Result<(), Breakdown> {
+        if let Some(iterated) = &mut self.iterated {
+            iterated.factorizations += 1;
+        }
+        let (tau, lanes) = (self.basis.reciprocals.scaled(Portable, self.h), self.basis.modes);
         match (&mut self.narrow, &mut self.wide) {
             (Some(narrow), _) if self.basis.stages <= 4 => {
                 narrow.factor(pencil, Pack([tau.0[0]]), lanes)
@@ -135,7 +190,9 @@ impl Diagonalised {
 
     #[inline]
     pub(super) fn cost(&self) -> Cost {
-        let cost = if self.basis.stages <= 4 {
+        let cost = if self.is_iterating {
+            self.iterated.as_ref().map(|iterated| iterated.cost(self.basis.stages.div_ceil(4)))
+        } else if self.basis.stages <= 4 {
             self.narrow.as_ref().map(ShiftedLu::cost)
         } else {
             self.wide.as_ref().map(ShiftedLu::cost)
@@ -146,6 +203,26 @@ impl Diagonalised {
     #[inline(never)]
     fn solve_lanes(&mut self, pencil: &Pencil<'_>, stages: usize) {
         let len = pencil.dimension();
+        if let Some(iterated) = self.iterated.as_mut().filter(|_| self.is_iterating) {
+            let (tau, accuracy) =
+                (self.basis.reciprocals.scaled(Portable, self.h), self.basis.accuracy());
+            self.is_iterating = match stages {
+                ..=4 => iterated.solve(
+                    pencil,
+                    Pack([tau.0[0]]),
+                    accuracy,
+                    cast_slice_mut(&mut self.x[..len]),
+                ),
+                _ => iterated.solve(pencil, tau, accuracy, cast_slice_mut(&mut self.x[..2 * len])),
+            };
+            if self.is_iterating {
+                return;
+            }
+            if self.factor_exactly(pencil).is_err() {
+                // The Newton iteration takes this as a failure, and the step is tried again.
+                return self.x[..stages.div_ceil(4) * len].fill(F4::new([f64::NAN; 4]));
+            }
+        }
         match (&mut self.narrow, &mut self.wide) {
             (Some(narrow), _) if stages <= 4 => {
                 narrow.solve(pencil, cast_slice_mut(&mut self.x[..len]))
@@ -155,12 +232,14 @@ impl Diagonalised {
         }
     }
 
-    /// The same, without the detour through a pencil that only a second-order system needs.
+    /// The same, without the detour through a pencil that most systems do not need.
     #[inline(always)]
     fn solve_lanes_of(&mut self, jacobian: &Jacobian, stages: usize) {
         let len = jacobian.dimension();
         match (&mut self.narrow, &mut self.wide) {
-            _ if jacobian.is_second_order() => self.solve_lanes(&jacobian.pencil(), stages),
+            _ if jacobian.is_second_order() || self.is_iterating => {
+                self.solve_lanes(&jacobian.pencil(), stages)
+            }
             (Some(narrow), _) if stages <= 4 => {
                 narrow.solve_member(cast_slice_mut(&mut self.x[..len]))
             }
@@ -201,11 +280,11 @@ impl Diagonalised {
 
     /// `Σ weights_m slots_m` over the slots in use.
     #[inline(always)]
-    fn combine<const S: usize>(isa: impl Isa, weights: &[f64; SLOTS], slots: &[F4; SLOTS]) -> F4 {
-        let mut sum = isa.mul(isa.splat(weights[0]), slots[0]);
+    fn combine<const S: usize>(isa: impl Isa, weights: &[F4; SLOTS], slots: &[F4; SLOTS]) -> F4 {
+        let mut sum = isa.mul(weights[0], slots[0]);
         for m in 1..SLOTS {
             if is_used(S, m) {
-                sum = isa.mul_add(isa.splat(weights[m]), slots[m], sum);
+                sum = isa.mul_add(weights[m], slots[m], sum);
             }
         }
         sum
@@ -224,7 +303,7 @@ impl Diagonalised {
             let (residual, mut slots) = (sweep.residual(isa, block), [F4::default(); SLOTS]);
             for m in 0..SLOTS {
                 if is_used(S, m) {
-                    slots[m] = isa.combine(&basis.enter[m], &residual);
+                    slots[m] = isa.combine(&basis.spread[0][m], &residual);
                 }
             }
             self.store(isa, S, block, slots);
@@ -234,7 +313,7 @@ impl Diagonalised {
             let basis = unhoisted(basis, blocks);
             let (slots, mut correction) = (self.load(isa, S, block), [F4::default(); S]);
             for j in 0..S {
-                correction[j] = Self::combine::<S>(isa, &basis.leave[j], &slots);
+                correction[j] = Self::combine::<S>(isa, &basis.spread[1][j], &slots);
             }
             sweep.update(isa, block, correction);
         }
@@ -247,7 +326,7 @@ impl Diagonalised {
         &mut self,
         isa: impl Isa,
         jacobian: &Jacobian,
-        weights: &[[f64; SLOTS]; 2],
+        weights: &[[F4; SLOTS]; 2],
         v: &mut [F4],
         other: &mut [F4],
     ) {

@@ -8,6 +8,7 @@
 //! one after another, each padded to whole vectors of four.
 
 mod diagonalised;
+mod iterated;
 mod kronecker;
 mod triangular;
 
