@@ -263,6 +263,14 @@ fn a_dense_row_and_column_cause_no_fill() {
 }
 
 #[test]
+fn meshes_that_share_no_entry_are_dissected_apart() {
+    let shifted = |side, by| torus(side).into_iter().map(move |(i, j)| (i + by, j + by));
+    let places = Vec::from_iter(shifted(40, 3).chain(shifted(30, 1603)));
+    let matrices = Matrices::plain(2510, sparse(2510, &places), &mut Random(14));
+    for_each_element!(check_scales(&matrices, &[0.3]));
+}
+
+#[test]
 fn sparse_factors_keep_to_the_budget() {
     let matrices = Matrices::plain(1600, sparse(1600, &torus(40)), &mut Random(13));
     for limit in [1 << 10, 1 << 19, 1 << 21] {

@@ -104,13 +104,8 @@ impl Analysis {
 
     fn new(pencil: &Pencil<'_>, pattern: &Pattern, budget: &mut Budget) -> Result<Self, Error> {
         let graph = Graph::new(pencil, *budget)?;
-        let (unknowns, fill) = graph.minimum_degree()?;
-        // What follows takes time in proportion to the fill, so a hopeless case is refused first.
-        { *budget }.charge::<f64>(fill.entries as usize, 1, Purpose::Matrix)?;
-        let elimination = graph.elimination(unknowns);
-        let mut heights = vec![1; pencil.n];
-        graph.for_each_fill(&elimination, |k| k, &elimination.parents, |_, k| heights[k] += 1);
-        let supernodes = partition(&elimination.parents, &heights);
+        let (elimination, fill) = graph.best_elimination(*budget)?;
+        let supernodes = partition(&elimination.parents, &elimination.heights);
         let owners: Vec<usize> =
             (0..supernodes.len()).flat_map(|s| supernodes[s].columns().map(move |_| s)).collect();
         let rows = rows(&graph, &elimination, &supernodes, &owners, budget)?;

@@ -7,7 +7,11 @@ use faer::sparse::linalg::amd;
 use ode_core::Error;
 use ode_core::internal::{Budget, Cause, Purpose, starts};
 
+use super::dissection::dissect;
 use crate::pencil::Pencil;
+
+/// From this many products for each entry of the factors, a second order is worth trying.
+const DISSECT_FROM: f64 = 20.0;
 
 /// A list for each of `0..n`, stored one after another.
 #[derive(Debug)]
@@ -90,9 +94,22 @@ pub(super) struct Elimination {
     pub steps: Vec<usize>,
     /// The first later step that each step changes; `n` if there is none.
     pub parents: Vec<usize>,
+    /// The entries of each column of `L`, from the diagonal down.
+    pub heights: Vec<usize>,
 }
 
-pub(super) fn inverse(permutation: &[usize]) -> Vec<usize> {
+impl Elimination {
+    fn fill(&self, has_dense_line: bool) -> Fill {
+        let below = self.heights.iter().map(|&height| (height - 1) as f64);
+        Fill {
+            entries: below.clone().map(|count| 2.0 * count + 1.0).sum(),
+            products: below.map(|count| count * count).sum(),
+            has_dense_line,
+        }
+    }
+}
+
+fn inverse(permutation: &[usize]) -> Vec<usize> {
     let mut inverse = vec![0; permutation.len()];
     permutation.iter().enumerate().for_each(|(k, &image)| inverse[image] = k);
     inverse
@@ -134,8 +151,25 @@ impl Graph {
         Ok((unknowns, fill))
     }
 
+    /// The better of the minimum degree order and a nested dissection, with its fill.
+    pub fn best_elimination(&self, mut budget: Budget) -> Result<(Elimination, Fill), Error> {
+        let (unknowns, bound) = self.minimum_degree()?;
+        // What follows takes time in proportion to the fill, so a hopeless case is refused first.
+        budget.charge::<f64>(bound.entries as usize, 1, Purpose::Matrix)?;
+        let is_mesh = bound.products > DISSECT_FROM * bound.entries && !bound.has_dense_line;
+        let dissected = is_mesh.then(|| dissect(&self.neighbours, &unknowns, bound.products));
+        let with_fill = |unknowns| {
+            let elimination = self.elimination(unknowns);
+            let fill = elimination.fill(bound.has_dense_line);
+            (elimination, fill)
+        };
+        let first = with_fill(unknowns);
+        let second = dissected.flatten().map(with_fill);
+        Ok(second.filter(|second| second.1.products < first.1.products).unwrap_or(first))
+    }
+
     /// Rearranges an order for elimination on the diagonal.
-    pub fn elimination(&self, mut unknowns: Vec<usize>) -> Elimination {
+    fn elimination(&self, mut unknowns: Vec<usize>) -> Elimination {
         self.postpone_constraints(&mut unknowns);
         let (n, parents) = (unknowns.len(), self.tree(&unknowns));
         // Each subtree takes the last steps that are still free in its parent's.
@@ -150,7 +184,12 @@ impl Graph {
         let former = inverse(&renamed[..n]);
         let unknowns: Vec<_> = former.iter().map(|&k| unknowns[k]).collect();
         let parents = former.iter().map(|&k| renamed[parents[k]]).collect();
-        Elimination { steps: inverse(&unknowns), unknowns, parents }
+        let mut elimination =
+            Elimination { steps: inverse(&unknowns), unknowns, parents, heights: Vec::new() };
+        let mut heights = vec![1; n];
+        self.for_each_fill(&elimination, |k| k, &elimination.parents, |_, k| heights[k] += 1);
+        elimination.heights = heights;
+        elimination
     }
 
     /// Moves each unknown that has no diagonal entry, such as a Lagrange multiplier, behind its

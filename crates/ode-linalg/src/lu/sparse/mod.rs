@@ -4,6 +4,7 @@
 //! [`Analysis`]. [`Pivoting`] exchanges rows, and takes over when those pivots are too small.
 
 mod analysis;
+mod dissection;
 mod graph;
 mod pivoting;
 mod strip;
