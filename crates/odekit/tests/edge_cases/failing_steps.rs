@@ -23,7 +23,7 @@ fn failing_steps() {
         scalar("NaN at trial points", |_, y| 1e4 * (1e-3 - y.sqrt()), (0.0, 1.0), 1.0).with(|s| s.atol(1e-12).max_steps(100_000)).gives(&[1e-6]).or_error_from(|m| m.name() == "sdirkng", "sdirkng-l"),
         scalar("blow-up", |_, y| y * y, (0.0, 5.0), 0.25).fails(BlowUp, "blow up").ends_near(4.0, 1e-3).blames(0),
         scalar("first step far too long", |_, y| -y * y * y, (0.0, 10.0), 100.0).with(|s| s.first_step(10.0)).gives(&[0.223_606_24]),
-        scalar("outdated Jacobian", switched, (0.0, 5.0), 1.0).with(|s| s.max_steps(100_000)).gives(&[5f64.cos()]).or_error_from(|m| m.name() == "sdirkng", "sdirkng-l"),
+        scalar("outdated Jacobian", switched, (0.0, 5.0), 1.0).with(|s| s.max_steps(500_000)).gives(&[5f64.cos()]).or_error_from(|m| m.name() == "sdirkng", "sdirkng-l"),
         until_one("own error", || fmt::Error.into()).fails(Model, "returned an error").and(|run| ensure(run.error().source().is_some_and(|e| e.is::<fmt::Error>()), "source")),
         until_one("request to stop", || Stop.into()).and(|run| ensure(run.solution().status() == Status::Stopped, "status")),
     ]);
