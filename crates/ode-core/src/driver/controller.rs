@@ -1,5 +1,5 @@
-//! The choice of the next step size from the error estimates: the smaller of the classical
-//! prediction and Gustafsson's, which also follows their trend (Hairer & Wanner II, IV.8).
+//! The choice of the next step size from the error estimates: the classical prediction,
+//! corrected for their trend as Gustafsson does (Hairer & Wanner II, IV.8).
 
 use crate::stepping::Profile;
 use crate::stepping::norm::larger;
@@ -10,6 +10,10 @@ const MAX_GROWTH: f64 = 8.0;
 const MAX_SHRINKAGE: f64 = 0.1;
 /// Errors below this say little about the trend, since an estimate can pass through zero.
 const TREND_FLOOR: f64 = 0.01;
+/// A favourable trend is followed too, by this share, while the error stays small. That is a
+/// dying transient, where the error grows far more slowly than its order says.
+const BOLDNESS: f64 = 0.7;
+const SMALL_ERROR: f64 = 0.02;
 
 /// The last accepted step.
 #[derive(Clone, Copy)]
@@ -37,7 +41,8 @@ impl Controller {
         let mut log_ratio = -log_error * exponent;
         if let Some(last) = self.last.filter(|last| last.order == order) {
             let trend = log2(size / last.size) + (last.log_error - log_error) * exponent;
-            log_ratio -= larger(-trend, 0.0);
+            let room = (log2(SMALL_ERROR) - log_error) * exponent;
+            log_ratio += trend.min(0.0) + BOLDNESS * larger(trend.min(room).min(1.0), 0.0);
         }
         self.last = Some(Accepted { size, log_error: larger(log_error, log2(TREND_FLOOR)), order });
         larger(profile.safety * exp2(log_ratio), 2.0 * MAX_SHRINKAGE)

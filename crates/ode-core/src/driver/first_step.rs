@@ -11,6 +11,8 @@ use crate::stepping::norm;
 const SPAN_SHARE: f64 = 0.01;
 /// The share of the time scale over which `y''` is measured.
 const PROBE_SHARE: f64 = 0.01;
+/// A step of one time scale has about the reciprocal of this as its relative error.
+const ERROR_CONSTANT: f64 = 100.0;
 
 impl Driver<'_> {
     pub(super) fn choose_first_step(&mut self) -> Result<f64, Error> {
@@ -40,7 +42,7 @@ impl Driver<'_> {
                 probe
             };
         }
-        let size = time_scale * accuracy.powf(1.0 / self.stepper.profile().error_order);
+        let size = time_scale * (ERROR_CONSTANT * accuracy).powf(1.0 / self.stepper.profile().error_order);
         Ok(size.min(SPAN_SHARE * self.clock.length()).max(1e6 * self.clock.resolution()))
     }
 }

@@ -23,7 +23,6 @@ const REACH_EXPONENT: f64 = 0.48;
 const NET_GAIN: f64 = 0.7;
 /// The advantage that must build up before the order is lowered, or raised.
 const EVIDENCE: [f64; 2] = [1.0, 0.5];
-const FAILURE_EVIDENCE: f64 = 0.7;
 /// The accuracies below which a run starts at order 9, and at order 13.
 const FIRST_ORDER_BELOW: [f64; 2] = [1e-3, 1e-7];
 
@@ -48,11 +47,6 @@ impl OrderControl {
             + usize::from(accuracy < FIRST_ORDER_BELOW[1]);
         self.advantage = [0.0; 2];
         Self::formulas()[self.level]
-    }
-
-    /// The iteration has failed: the step was as long as it can be, whatever its error.
-    pub fn note_failure(&mut self) {
-        self.advantage = [self.advantage[0] + FAILURE_EVIDENCE, 0.0];
     }
 
     /// After a step whose error allows the ratio `by_error` of step sizes, and all else the ratio

@@ -19,7 +19,7 @@ use super::workspace::{Workspace, plain};
 use super::{estimate, newton, predictor};
 
 /// Steps do not grow beyond where the rate of convergence, taken to grow as `h²`, would reach this.
-const SLOWEST_RATE: f64 = 0.3;
+const SLOWEST_RATE: f64 = 0.5;
 
 /// Runs `$body` with the constant `$S` equal to the number of stages, for the instruction set of `$cpu`.
 macro_rules! specialised {
@@ -287,9 +287,7 @@ impl Stepper for CollocationStepper {
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
         let ratio = self.matrices.linearization.reject(setback);
-        if let (Some(order), Some(_)) = (&mut self.order, setback.filter(|_| ratio < 1.0)) {
-            order.note_failure();
-        }
+        
         if !self.is_adaptive && self.accepted_h.take().is_some() {
             // The step cannot shrink, but the prediction may have led the iteration astray.
             self.matrices.linearization.reset();

@@ -63,7 +63,7 @@ impl Eigenbasis {
     /// The relative accuracy that a solve needs: the lanes are up to the basis's condition number
     /// larger than the correction that they add up to.
     fn accuracy(&self) -> f64 {
-        0.03 * 0.5f64.powi(self.stages as i32)
+        0.2 * 0.5f64.powi(self.stages as i32)
     }
 
     /// The weights `w` with `Σ w_m slot_m = Σ weights_j x_j` for the solution `x` of a system whose

@@ -20,10 +20,10 @@ use crate::simd::{Cpu, F4, Isa};
 const LEAST_SIZE: usize = 65;
 const MAX_ROUNDS: usize = 16;
 /// A new `μ` is this multiple of `|τ|`, since steps tend to grow, and serves while `|τ| / μ` is in the range.
-const LEAD: f64 = 1.5;
-const SERVES: std::ops::RangeInclusive<f64> = 0.2..=3.0;
+const LEAD: f64 = 2.0;
+const SERVES: std::ops::RangeInclusive<f64> = 0.15..=4.0;
 /// The weighted residual that is negligible beside what a Newton iteration leaves.
-const NEGLIGIBLE: f64 = 1e-4;
+const NEGLIGIBLE: f64 = 3e-4;
 
 pub(super) struct Iterated {
     cpu: Cpu,
