@@ -25,6 +25,8 @@ pub enum ErrorKind {
     SingularMatrix,
     /// The tolerance asks for more than `f64` can hold.
     ToleranceTooSmall,
+    /// An error within `atol` changed the sign of a component, and the solution ran away from there.
+    ToleranceTooLoose,
     /// No step that the clock can resolve meets the tolerance.
     StepTooSmall,
     /// Events follow each other ever faster, so time cannot pass.
@@ -92,6 +94,11 @@ pub enum Cause {
          give it a positive `atol`"
     )]
     ZeroTolerance { component: usize },
+    #[error(
+        "component {component} changed its sign by an error within `atol`, and has since run away \
+         to {value:e}; set `atol` below the smallest values of the solution"
+    )]
+    LostSign { component: usize, value: f64 },
     #[error(
         "no step that the clock can resolve meets the tolerance in component {component}, so the \
          solution may be singular here; declare jumps as breakpoints, or loosen the tolerances"
@@ -169,6 +176,7 @@ impl Cause {
             Self::ToleranceBelowRounding { .. } | Self::ZeroTolerance { .. } => {
                 ErrorKind::ToleranceTooSmall
             }
+            Self::LostSign { .. } => ErrorKind::ToleranceTooLoose,
             Self::StepTooSmall { .. } => ErrorKind::StepTooSmall,
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
             Self::StepLimit { .. } | Self::TooManySteps { .. } => ErrorKind::StepLimit,
@@ -272,6 +280,7 @@ impl Error {
             | Cause::SingularMatrix { component }
             | Cause::ToleranceBelowRounding { component, .. }
             | Cause::ZeroTolerance { component }
+            | Cause::LostSign { component, .. }
             | Cause::StepTooSmall { component }
             | Cause::StepLimit { component, .. }
             | Cause::Inconsistent { equation: component, .. }

@@ -42,7 +42,8 @@ impl Driver<'_> {
                 probe
             };
         }
-        let size = time_scale * (ERROR_CONSTANT * accuracy).powf(1.0 / self.stepper.profile().error_order);
+        let size =
+            time_scale * (ERROR_CONSTANT * accuracy).powf(1.0 / self.stepper.profile().error_order);
         Ok(size.min(SPAN_SHARE * self.clock.length()).max(1e6 * self.clock.resolution()))
     }
 }

@@ -114,9 +114,11 @@ impl Passes<'_, '_> {
     }
 
     fn may_be_too_loose(&self, error: &Error, scale: f64) -> bool {
-        use ErrorKind::{BlowUp, NewtonFailure, NonFinite, StepTooSmall};
-        matches!(error.kind(), BlowUp | NewtonFailure | NonFinite | StepTooSmall)
-            && self.retries > 0
+        use ErrorKind::{BlowUp, NewtonFailure, NonFinite, StepTooSmall, ToleranceTooLoose};
+        matches!(
+            error.kind(),
+            BlowUp | NewtonFailure | NonFinite | StepTooSmall | ToleranceTooLoose
+        ) && self.retries > 0
             && scale / RETRY_RATIO >= RATIO * self.least_scale
     }
 

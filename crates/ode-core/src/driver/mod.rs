@@ -10,6 +10,7 @@ mod events;
 mod first_step;
 pub(crate) mod global;
 mod jumps;
+mod signs;
 mod start;
 mod tolerance;
 
@@ -19,6 +20,7 @@ use controller::Controller;
 use diagnosis::DomainEdge;
 use events::{Events, Passage};
 use jumps::Trend;
+use signs::Strays;
 use tolerance::Tolerance;
 
 use crate::error::Cause;
@@ -66,6 +68,7 @@ pub(crate) struct Driver<'a> {
     clock: Clock,
     controller: Controller,
     audit: Audit,
+    strays: Strays,
     trend: Trend,
     y0: Vec<f64>,
     now: Point,
@@ -141,6 +144,7 @@ impl<'a> Driver<'a> {
             clock: Clock::new(course.span, course.breakpoints),
             controller: Controller::default(),
             audit: Audit::new(n, budget)?,
+            strays: Strays { sides: budget.vector(n)?, any: false },
             y0: course.y0,
             now: Point {
                 y: budget.vector(n)?,
@@ -253,6 +257,7 @@ impl<'a> Driver<'a> {
             } else {
                 self.commit(&accepted);
                 recorder.point(end, &self.now.y)?;
+                self.watch_signs()?;
             }
         }
         if self.clock.is_at_breakpoint() && !self.clock.is_finished() {

@@ -287,7 +287,7 @@ impl Stepper for CollocationStepper {
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
         let ratio = self.matrices.linearization.reject(setback);
-        
+
         if !self.is_adaptive && self.accepted_h.take().is_some() {
             // The step cannot shrink, but the prediction may have led the iteration astray.
             self.matrices.linearization.reset();
