@@ -2,7 +2,9 @@
 
 use ode_core::internal::Scheme;
 use ode_core::{NystromTableau, Tableau};
-use ode_linalg::internal::{Diagonal, dense_scheme, estimate_factor, iteration_share};
+use ode_linalg::internal::{
+    Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
+};
 
 /// Weights of the stages' `h y''`: in the velocities, and in the positions over `h`.
 pub(crate) struct Weights {
@@ -25,6 +27,8 @@ pub(crate) struct Formula {
     pub ends_on_stage: bool,
     pub stage_order: usize,
     pub error: Weights,
+    /// The weights of a second estimate of the velocities' error, for jumps of `f`.
+    pub jump_weights: Option<Vec<f64>>,
     /// The power of `h` that the error estimate is proportional to.
     pub error_order: usize,
     pub scheme: Scheme,
@@ -49,7 +53,10 @@ impl Formula {
         let difference = |b: &[f64], b_hat: &[f64]| -> Vec<f64> {
             b.iter().zip(b_hat).map(|(b, b_hat)| factor * (b - b_hat)).collect()
         };
+        let error_order = tableau.embedded_order().map_or(1, |order| order + 1);
+        let velocity_error = difference(b_prime, b_hat_prime);
         Self {
+            jump_weights: jump_estimate(&for_velocity, error_order - 1, &velocity_error),
             nodes: tableau.c().to_vec(),
             rows: (0..s).map(row).collect(),
             shares: b_prime.iter().map(|&weight| iteration_share(gamma, weight)).collect(),
@@ -59,12 +66,19 @@ impl Formula {
             ends_on_stage: (0..s)
                 .all(|j| (tableau.a(s - 1, j), tableau.a_prime(s - 1, j)) == (b[j], b_prime[j])),
             stage_order: for_velocity.stage_order(),
-            error: Weights {
-                velocity: difference(b_prime, b_hat_prime),
-                position: difference(b, b_hat),
-            },
-            error_order: tableau.embedded_order().map_or(1, |order| order + 1),
+            error: Weights { velocity: velocity_error, position: difference(b, b_hat) },
+            error_order,
             scheme: dense_scheme(),
         }
+    }
+
+    /// The row of accelerations that holds the one at the start of the step.
+    pub fn start_row(&self) -> usize {
+        if self.first_implicit > 0 { 0 } else { self.nodes.len() }
+    }
+
+    /// The row of accelerations that holds the one at the end of the step.
+    pub fn end_row(&self) -> usize {
+        if self.ends_on_stage { self.nodes.len() - 1 } else { self.nodes.len() + 1 }
     }
 }

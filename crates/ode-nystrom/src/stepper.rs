@@ -16,7 +16,7 @@ use ode_core::internal::{
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
-    StageEquation, add_mass_times, constraints, hermite_weights,
+    StageEquation, add_mass_times, constraints, hermite_weights, raise,
 };
 
 use crate::NystromIteration;
@@ -30,10 +30,9 @@ pub(crate) struct NystromStepper {
     solver: SequentialSolver,
     switch: Switch,
     predictor: Predictor,
-    /// `K_i`, which is `h y''` at each stage.
+    /// `K_i`, which is `h y''` at each stage, then at the start and at the end of the step.
     accelerations: Rows,
-    /// `h y''` at the start of the step, and at the end of the last accepted one.
-    start: Vec<f64>,
+    /// `h y''` at the end of the last accepted step.
     last_end: Vec<f64>,
     /// The parts of a stage's increments that earlier stages make, and the latter times `M`.
     positions: Vec<f64>,
@@ -73,8 +72,8 @@ impl NystromStepper {
             solver,
             switch: Switch::new(policy, n, budget)?,
             predictor: Predictor::new(&formula.nodes, is_implicit, formula.stage_order, n, budget)?,
-            accelerations: Rows::new(formula.nodes.len(), n, budget)?,
-            start: budget.vector(n)?,
+            accelerations: Rows::new(formula.nodes.len() + 2, n, budget)?,
+
             last_end: budget.vector(n)?,
             positions: budget.vector(n)?,
             velocities: budget.vector(n)?,
@@ -99,6 +98,10 @@ impl NystromStepper {
         }
         self.write_increment(step, &mut trial.increment);
         trial.complete(system, step)?;
+        let end = &mut self.accelerations[self.formula.end_row()];
+        if !self.formula.ends_on_stage {
+            accelerate(&mut self.solver, step.h, &trial.end_slope, end);
+        }
         if self.is_adaptive {
             self.estimate(system, step.h, &mut trial.error);
         }
@@ -109,7 +112,7 @@ impl NystromStepper {
         if !self.formula.ends_on_stage {
             return Ok(Convergence::Apparent);
         }
-        let last = &self.accelerations[self.formula.nodes.len() - 1];
+        let last = &self.accelerations[self.formula.end_row()];
         add_mass_times(system, 1.0, last, iter::repeat(0.0), &mut self.momenta);
         Ok(self.solver.convergence(system, step, &self.momenta, &trial.end_slope))
     }
@@ -120,14 +123,12 @@ impl NystromStepper {
     fn begin(&mut self, step: &Step<'_>) {
         let ratio = self.predictor.begin(step.h);
         self.solver.begin(step.h, ratio.is_some());
+        let start = &mut self.accelerations[self.formula.start_row()];
         match ratio {
             Some(ratio) if self.formula.ends_on_stage => {
-                self.start.iter_mut().zip(&self.last_end).for_each(|(k, last)| *k = ratio * last);
+                start.iter_mut().zip(&self.last_end).for_each(|(k, last)| *k = ratio * last);
             }
-            _ => accelerate(&mut self.solver, step.h, step.slope, &mut self.start),
-        }
-        if self.formula.first_implicit > 0 {
-            self.accelerations[0].copy_from_slice(&self.start);
+            _ => accelerate(&mut self.solver, step.h, step.slope, start),
         }
     }
 
@@ -161,7 +162,7 @@ impl NystromStepper {
 
     #[inline(always)]
     fn write_increment(&mut self, step: &Step<'_>, increment: &mut [f64]) {
-        let (positions, velocities) = increment.split_at_mut(self.start.len());
+        let (positions, velocities) = increment.split_at_mut(self.positions.len());
         if self.formula.ends_on_stage {
             velocities.copy_from_slice(self.predictor.stage(self.formula.nodes.len() - 1));
             let drift = self.formula.diagonal.drift * step.h;
@@ -182,15 +183,27 @@ impl NystromStepper {
     /// is what the velocity has lost to the low stage order.
     #[inline(always)]
     fn estimate(&mut self, system: &System<'_>, h: f64, error: &mut [f64]) {
-        let (positions, velocities) = error.split_at_mut(self.start.len());
-        self.accelerations.combine(&self.formula.error.position, positions);
+        let Self { formula, solver, accelerations, velocities: sum, momenta, .. } = self;
+        let is_filtered = formula.ends_on_stage && solver.iteration() == Iteration::Newton;
+        let (positions, velocities) = error.split_at_mut(sum.len());
+        accelerations.combine(&formula.error.position, positions);
         positions.iter_mut().for_each(|y| *y *= h);
-        if self.formula.ends_on_stage && self.solver.iteration() == Iteration::Newton {
-            self.accelerations.combine(&self.formula.error.velocity, &mut self.velocities);
-            add_mass_times(system, 1.0, &self.velocities, iter::repeat(0.0), velocities);
-            self.solver.damp(error);
+        if is_filtered {
+            accelerations.combine(&formula.error.velocity, sum);
+            add_mass_times(system, 1.0, sum, iter::repeat(0.0), velocities);
+            solver.damp(error);
         } else {
-            self.accelerations.combine(&self.formula.error.velocity, velocities);
+            accelerations.combine(&formula.error.velocity, velocities);
+        }
+        let Some(weights) = &formula.jump_weights else { return };
+        accelerations.combine(weights, sum);
+        let velocities = &mut error[sum.len()..];
+        if is_filtered {
+            add_mass_times(system, 1.0, sum, iter::repeat(0.0), momenta);
+            solver.divide(momenta);
+            raise(velocities, momenta);
+        } else {
+            raise(velocities, sum);
         }
     }
 
@@ -205,14 +218,11 @@ impl NystromStepper {
         let Self { formula, solver, positions, velocities, momenta, .. } = self;
         let (n, h, node, drift) = (positions.len(), step.h, DENSE_NODES[j], formula.diagonal.drift);
         let (moved, sped) = trial.increment.split_at(n);
-        if formula.ends_on_stage {
-            velocities.copy_from_slice(&self.accelerations[formula.nodes.len() - 1]);
-        } else {
-            accelerate(solver, h, &trial.end_slope, velocities);
-        }
+        let (start, end) =
+            (&self.accelerations[formula.start_row()], &self.accelerations[formula.end_row()]);
         let [of_start, of_increment, of_end] = hermite_weights(node, formula.diagonal.gamma);
-        for ((end, start), sped) in velocities.iter_mut().zip(&self.start).zip(sped) {
-            *end = of_start * start + of_increment * sped + of_end * *end;
+        for (i, velocity) in velocities.iter_mut().enumerate() {
+            *velocity = of_start * start[i] + of_increment * sped[i] + of_end * end[i];
         }
         add_mass_times(system, 1.0, velocities, iter::repeat(0.0), momenta);
         let [of_start, of_increment, of_end] = hermite_weights(node, drift);
@@ -284,7 +294,7 @@ impl Stepper for NystromStepper {
 
     fn accept(&mut self, ratio: f64) -> f64 {
         self.predictor.accept();
-        self.last_end.copy_from_slice(&self.accelerations[self.formula.nodes.len() - 1]);
+        self.last_end.copy_from_slice(&self.accelerations[self.formula.end_row()]);
         match self.solver.iteration() {
             Iteration::FixedPoint => self.switch.limit(ratio, self.solver.effort().rate),
             Iteration::Newton => self.solver.accept(ratio),

@@ -2,7 +2,9 @@
 
 use ode_core::Tableau;
 use ode_core::internal::{Profile, Scheme};
-use ode_linalg::internal::{DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share};
+use ode_linalg::internal::{
+    DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
+};
 
 /// The `γ` by which an explicit method turns a defect into an error: about the part of a step over
 /// which the defect of a cubic keeps its sign.
@@ -42,6 +44,8 @@ pub(crate) struct Formula {
     pub(super) ends_on_stage: bool,
     pub(super) stage_order: usize,
     pub(super) estimate: Estimate,
+    /// The weights of a second estimate, filtered like the first, for jumps of `f`.
+    pub(super) jump_weights: Option<Vec<f64>>,
     pub(super) scheme: Scheme,
     pub(super) profile: Profile,
 }
@@ -69,9 +73,13 @@ impl Formula {
         }
         let estimate = Estimate::embedded(tableau, ends_on_stage)
             .unwrap_or_else(|| Estimate::end_defect(tableau, gammas[0]));
+        let is_explicit = stages.iter().all(|stage| stage.diagonal.is_none());
+        // Without the filter, stiffness would magnify the slopes at the ends.
+        let jump_weights = jump_estimate(tableau, estimate.order - 1, &estimate.weights)
+            .filter(|_| estimate.is_filtered || is_explicit);
         let scheme = dense_scheme();
         let usual = Profile::new(estimate.order as f64, gammas[0], &scheme);
-        let swings = !ends_on_stage && stages.iter().any(|stage| stage.diagonal.is_some());
+        let swings = !ends_on_stage && !is_explicit;
         Self {
             profile: Profile {
                 safety: if swings { SWINGING_SAFETY } else { usual.safety },
@@ -84,6 +92,7 @@ impl Formula {
             ends_on_stage,
             stage_order: tableau.stage_order(),
             estimate,
+            jump_weights,
             scheme,
         }
     }

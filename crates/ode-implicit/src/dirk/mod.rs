@@ -21,6 +21,9 @@
 //! | embedded weights | estimates the error by them, filtered if the last stage ends the step |
 //! | none | estimates it by the defect at the end, which is safe from order 2 on but only `O(h³)`; or `O(h²)` below order 3. Step doubling does better |
 //!
+//! An estimate up to `O(h⁴)` that would overlook a jump of `f` somewhere in the step is joined by a
+//! second one, unless it is an implicit method's and unfiltered.
+//!
 //! The dense output is cubic, whatever the order.
 
 mod formula;

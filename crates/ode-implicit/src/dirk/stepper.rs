@@ -9,7 +9,7 @@ use ode_core::internal::{
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
-    StageEquation, add_mass_times, constraints, hermite_weights,
+    StageEquation, add_mass_times, constraints, hermite_weights, raise,
 };
 
 use super::Formula;
@@ -141,6 +141,11 @@ impl DirkStepper {
             self.solver.damp(error)
         } else {
             self.solver.divide_by_mass(error)
+        }
+        if let Some(weights) = &self.formula.jump_weights {
+            self.slopes.combine(weights, &mut self.known);
+            self.solver.damp(&mut self.known);
+            raise(error, &self.known);
         }
     }
 }

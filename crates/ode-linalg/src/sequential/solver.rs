@@ -194,6 +194,9 @@ impl SequentialSolver {
         let mut test = ConvergenceTest::new(step.goal, MAX_ITERATIONS)
             .scaled(self.share * equation.share)
             .expecting(expected);
+        // A fixed step cannot shrink, so a stage that fails has one more try with its own Jacobian.
+        let mut second_try = Some(test.expecting(None))
+            .filter(|_| step.goal.persistent && self.iteration == Iteration::Newton);
         loop {
             self.place(step, equation, x);
             system.rhs(t, &self.state, &mut self.slope)?;
@@ -206,6 +209,10 @@ impl SequentialSolver {
                 Verdict::Relinearize if self.iteration == Iteration::Newton => {
                     self.linearize(system, step, Some(t))?;
                     self.measured = None;
+                }
+                Verdict::Diverged if second_try.is_some() && size.is_finite() => {
+                    self.linearize(system, step, Some(t))?;
+                    test = second_try.take().unwrap_or(test);
                 }
                 Verdict::Relinearize | Verdict::Diverged => return Err(self.failure(step, x.len())),
                 verdict => {

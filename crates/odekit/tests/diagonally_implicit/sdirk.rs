@@ -94,8 +94,10 @@ fn an_outdated_jacobian_does_not_fake_convergence() {
         let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
             dy[0] = if t < 1.0 { -1e12 } else { -1.0 } * (y[0] - t.cos()) - t.sin();
         };
-        let solution = Solver::new(named(name)).solve(Ivp::new(rhs, (0.0, 5.0), [1.0])).unwrap();
-        assert!((solution.final_state()[0] - 5f64.cos()).abs() < 1e-4, "{name}");
+        for solver in [Solver::new(named(name)), Solver::new(named(name)).fixed_step(0.01)] {
+            let solution = solver.solve(Ivp::new(rhs, (0.0, 5.0), [1.0])).unwrap();
+            assert!((solution.final_state()[0] - 5f64.cos()).abs() < 1e-4, "{name}");
+        }
     }
 }
 
