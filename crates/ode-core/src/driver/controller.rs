@@ -13,7 +13,7 @@ const TREND_FLOOR: f64 = 0.01;
 /// A favourable trend is followed too, by this share, while the error stays small. That is a
 /// dying transient, where the error grows far more slowly than its order says.
 const BOLDNESS: f64 = 0.7;
-const SMALL_ERROR: f64 = 0.02;
+const SMALL_ERROR: f64 = 0.1;
 
 /// The last accepted step.
 #[derive(Clone, Copy)]

@@ -9,6 +9,7 @@ mod formula;
 mod methods;
 mod newton;
 mod order;
+mod pace;
 mod predictor;
 mod stepper;
 mod workspace;

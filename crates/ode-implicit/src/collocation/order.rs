@@ -4,6 +4,7 @@
 //! for. It is of no use where something else holds the step down: the convergence of the
 //! iteration, a bound on the step or on its growth, or a time to land on.
 
+use ode_core::internal::norm::larger;
 use ode_core::internal::power::{exp2, log2};
 use ode_linalg::internal::Work;
 
@@ -22,7 +23,7 @@ const REACH_EXPONENT: f64 = 0.48;
 /// The share of a longer step's gain, in logarithms, that its extra iterations leave.
 const NET_GAIN: f64 = 0.7;
 /// The advantage that must build up before the order is lowered, or raised.
-const EVIDENCE: [f64; 2] = [1.0, 0.5];
+const EVIDENCE: [f64; 2] = [2.0, 0.5];
 /// The accuracies below which a run starts at order 9, and at order 13.
 const FIRST_ORDER_BELOW: [f64; 2] = [1e-3, 1e-7];
 
@@ -33,6 +34,8 @@ pub(super) struct OrderControl {
     reach: [f64; 3],
     /// The running advantage, as `log₂` of a ratio of work, of the next lower and higher order.
     advantage: [f64; 2],
+    /// Whether the last step was looked at. On a small system, looking at each costs more than it gains.
+    has_looked: bool,
 }
 
 impl OrderControl {
@@ -45,7 +48,7 @@ impl OrderControl {
         self.reach = STAGES.map(|stages| REACH_EXPONENT * log2(accuracy / ERROR_CONSTANT) / stages);
         self.level = usize::from(accuracy < FIRST_ORDER_BELOW[0])
             + usize::from(accuracy < FIRST_ORDER_BELOW[1]);
-        self.advantage = [0.0; 2];
+        (self.advantage, self.has_looked) = ([0.0; 2], false);
         Self::formulas()[self.level]
     }
 
@@ -58,6 +61,10 @@ impl OrderControl {
         by_others: f64,
         work: Work,
     ) -> Option<(&'static Formula, f64)> {
+        self.has_looked = !self.has_looked;
+        if !self.has_looked {
+            return None;
+        }
         let (log_error, log_others, now) = (log2(by_error), log2(by_others), self.level);
         let log_step =
             |level: usize| (log_error + self.reach[level] - self.reach[now]).min(log_others);
@@ -71,7 +78,7 @@ impl OrderControl {
             if level < STAGES.len() {
                 let gain =
                     NET_GAIN * (log_step(level) - log_step(now)) - (log2(cost(level)) - log_cost);
-                self.advantage[way] = (self.advantage[way] + gain).max(0.0);
+                self.advantage[way] = larger(self.advantage[way] + 2.0 * gain, 0.0);
                 if self.advantage[way] > EVIDENCE[way] {
                     let ratio = exp2(log_step(level).min(log_step(now) + 0.5));
                     (self.level, self.advantage) = (level, [0.0; 2]);

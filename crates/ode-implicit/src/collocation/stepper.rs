@@ -2,7 +2,6 @@
 
 use ode_core::Error;
 use ode_core::internal::coefficients::Spectrum;
-use ode_core::internal::norm::larger;
 use ode_core::internal::{
     Convergence, Engine, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
 };
@@ -15,11 +14,9 @@ use ode_linalg::internal::{
 use super::attempt::{Attempt, Matrices};
 use super::formula::Formula;
 use super::order::OrderControl;
+use super::pace::Pace;
 use super::workspace::{Workspace, plain};
 use super::{estimate, newton, predictor};
-
-/// Steps do not grow beyond where the rate of convergence, taken to grow as `h²`, would reach this.
-const SLOWEST_RATE: f64 = 0.5;
 
 /// Runs `$body` with the constant `$S` equal to the number of stages, for the instruction set of `$cpu`.
 macro_rules! specialised {
@@ -61,6 +58,7 @@ pub(super) struct CollocationStepper {
     /// The size of the last attempt, and how its iteration went.
     h: f64,
     effort: Effort,
+    pace: Pace,
     /// The factor on a singly implicit method's estimate.
     accumulation: f64,
     /// The factor on the error that the iteration may leave.
@@ -125,6 +123,7 @@ impl CollocationStepper {
             accepted_h: None,
             h: 0.0,
             effort: Effort::default(),
+            pace: Pace::default(),
             accumulation: 1.0,
             strictness: 1.0,
         };
@@ -202,7 +201,7 @@ impl Stepper for CollocationStepper {
     }
 
     fn reset(&mut self, accuracy: f64) {
-        self.accepted_h = None;
+        (self.accepted_h, self.pace) = (None, Pace::default());
         self.matrices.linearization.reset();
         let formula = self.order.as_mut().map_or(self.formula, |order| order.start(accuracy));
         self.change_to(formula);
@@ -270,7 +269,7 @@ impl Stepper for CollocationStepper {
         std::mem::swap(&mut self.work.accepted, &mut self.work.attempted);
         self.accepted_h = Some(self.h);
         let Matrices { linearization, stage_system } = &mut self.matrices;
-        let by_iteration = larger((SLOWEST_RATE / self.effort.rate).sqrt(), 1.0);
+        let by_iteration = self.pace.limit(self.h, self.effort.rate, linearization.is_fresh());
         let (most, cost) = (most.min(by_iteration), stage_system.cost());
         let work = linearization.work(self.effort, cost);
         let advice = self

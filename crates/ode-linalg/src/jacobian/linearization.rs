@@ -15,8 +15,12 @@ use crate::pencil::Pencil;
 const SAME_STEP: f64 = 1e-3;
 /// The rate of convergence up to which a Jacobian is kept: if renewal is free, and at the most.
 const KEEP_RATE: (f64, f64) = (1e-3, 0.2);
+/// In between, that rate is this multiple of the squared price of renewal.
+const RATE_PER_PRICE: f64 = 0.03;
 /// The most growth of the step size that is forgone to keep the factors.
-const MAX_HOLD: f64 = 2.0;
+const MAX_HOLD: f64 = 3.0;
+/// The growth that is forgone for each step's worth of iterations that a factorisation costs.
+const HOLD_PER_PRICE: f64 = 1.1;
 /// The least ratio of step sizes that is ignored to keep them.
 const MIN_HOLD: f64 = 0.92;
 
@@ -35,7 +39,7 @@ impl Effort {
     /// Whether the iteration is slow enough to pay `price` steps for a new Jacobian.
     #[inline]
     fn is_worth(self, price: f64) -> bool {
-        (self.rate > KEEP_RATE.0 + 0.1 * price * price) | (self.rate > KEEP_RATE.1)
+        (self.rate > KEEP_RATE.0 + RATE_PER_PRICE * price * price) | (self.rate > KEEP_RATE.1)
     }
 }
 
@@ -115,6 +119,12 @@ impl Linearization {
         self.factored = None;
     }
 
+    /// Whether the Jacobian was evaluated for the present step.
+    #[inline]
+    pub fn is_fresh(&self) -> bool {
+        self.age == Age::Fresh
+    }
+
     /// Whether a new Jacobian is due.
     #[inline]
     pub fn is_due(&self) -> bool {
@@ -189,7 +199,7 @@ impl Linearization {
         let holds = self.factored.is_some()
             & !effort.is_worth(jacobian + factor)
             & (ratio >= larger(1.0 - 0.1 * factor, MIN_HOLD))
-            & (ratio <= 1.0 + 0.7 * factor)
+            & (ratio <= 1.0 + HOLD_PER_PRICE * factor)
             & (ratio <= MAX_HOLD);
         self.age = if !holds & effort.is_worth(jacobian) { Age::Due } else { Age::Old };
         if holds { 1.0 } else { ratio }

@@ -43,7 +43,7 @@ struct Plan {
 pub(super) struct Pruned<E> {
     n: usize,
     cpu: Cpu,
-    /// The columns seen to be nonzero in each row.
+    /// The rows seen to be nonzero in each column.
     seen: [u64; MAX_SIZE],
     plan: Plan,
     /// Whether so little is skipped that the dense kernel is faster.
@@ -60,14 +60,15 @@ fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
 }
 
 impl Plan {
-    /// Plans the elimination of a matrix with these rows, and adds its fill to them.
+    /// Plans the elimination of a matrix whose columns have these rows.
     #[inline(always)]
-    fn make(&mut self, masks: &mut [u64]) {
-        let n = masks.len();
-        let mut transposed = [0u64; MAX_SIZE];
-        for i in 0..n {
-            masks[i] |= 1 << i;
-            bits(masks[i]).for_each(|j| transposed[j] |= 1 << i);
+    fn make(&mut self, seen: &[u64]) {
+        let n = seen.len();
+        // The columns in each row and the rows in each column, with the fill so far.
+        let (mut masks, mut transposed) = ([0u64; MAX_SIZE], [0u64; MAX_SIZE]);
+        for j in 0..n {
+            transposed[j] = seen[j] | 1 << j;
+            bits(transposed[j]).for_each(|i| masks[i] |= 1 << j);
         }
         let mut order = [0; MAX_SIZE];
         let mut left = u64::MAX >> (MAX_SIZE - n);
@@ -78,6 +79,9 @@ impl Plan {
                 let products = ((masks[k] & left).count_ones() - 1)
                     * ((transposed[k] & left).count_ones() - 1);
                 best = best.min(products << 8 | k as u32);
+                if products == 0 {
+                    break;
+                }
             }
             let k = (best & 0xFF) as usize;
             left &= !(1 << k);
@@ -129,18 +133,26 @@ impl<E: Element> Pruned<E> {
     /// Takes in the nonzero places of the pencil, and plans anew if one is new.
     #[inline(always)]
     fn learn(&mut self, pencil: &Pencil<'_>) {
-        let (n, before) = (self.n, self.seen);
-        for j in 0..n {
-            pencil.structure.for_each_in_column(n, j, |i, position| {
-                let is_nonzero = pencil.jacobian[position] != 0.0
-                    || pencil.damping.is_some_and(|d| d[position] != 0.0);
-                self.seen[i] |= u64::from(is_nonzero) << j;
-            });
+        let (n, mut news) = (self.n, u64::from(self.plan.rows.is_empty()));
+        let mut see = |j: usize, rows: u64| {
+            news |= rows & !self.seen[j];
+            self.seen[j] |= rows;
+        };
+        for values in [Some(pencil.jacobian), pencil.damping].into_iter().flatten() {
+            for j in 0..n {
+                let mut rows = 0;
+                pencil.structure.for_each_in_column(
+                    n,
+                    j,
+                    #[inline(always)]
+                    |i, position| rows |= u64::from(values[position] != 0.0) << i,
+                );
+                see(j, rows);
+            }
         }
-        pencil.for_each_mass_entry(|i, j, _| self.seen[i] |= 1 << j);
-        if self.seen != before || self.plan.rows.is_empty() {
-            let mut filled = self.seen;
-            self.plan.make(&mut filled[..n]);
+        pencil.mass.unwrap_or(&[]).iter().for_each(|&(i, j, _)| see(j, 1 << i));
+        if news != 0 {
+            self.plan.make(&self.seen[..n]);
             self.is_too_full = 3 * self.plan.columns.len() > 2 * n * n;
             self.values.len = self.plan.columns.len();
         }
@@ -153,7 +165,7 @@ impl<E: Element> Pruned<E> {
         let mut covered = 0;
         for (value, &source) in values.iter_mut().zip(&self.plan.sources) {
             let entry = jacobian[usize::from(source)];
-            covered += usize::from(entry != 0.0);
+            covered += usize::from(entry.to_bits() << 1 != 0);
             *value = negated_shift.scaled(isa, entry);
         }
         for row in &self.plan.rows {

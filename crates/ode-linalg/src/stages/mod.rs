@@ -37,6 +37,10 @@ pub trait Sweep<const S: usize> {
 }
 
 /// The stage system, solved in one of the ways.
+#[expect(
+    clippy::large_enum_variant,
+    reason = "the large one is the fast path, which a box would slow"
+)]
 pub enum StageSystem {
     /// One matrix for each real eigenvalue of `A` or conjugate pair, in lanes.
     Diagonalised(Diagonalised),
