@@ -154,6 +154,8 @@ fn difference(coarse: &Solution, fine: &Solution, save: &Save) -> f64 {
     };
     let times = fine.times();
     let at_rows = (0..times.len()).map(|i| match save {
+        // A terminal event may come before this row in one pass, and after it in the other.
+        Save::At(_) if i >= coarse.times().len() => 0.0,
         Save::At(_) => mixed(coarse.state(i), fine.state(i)),
         // Of two rows at one time, `at` gives the later.
         _ if times.get(i + 1) == Some(&times[i]) || is_at_event(times[i]) => 0.0,
