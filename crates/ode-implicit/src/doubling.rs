@@ -7,17 +7,11 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Budget, Condition, Convergence, Goal, Interpolant, Profile, Setback, Step, Stepper, System,
-    Trial,
+    Budget, Condition, Convergence, Interpolant, Profile, Setback, Step, Stepper, System, Trial,
 };
 
-use crate::filtering::{DenseOutput, Outline, include_stiff_part};
-
-/// The steps within one time scale of the solution, in units of `accuracy^(-1/p)`, whose errors
-/// are taken to add up.
-const ACCUMULATING_STEPS: f64 = 0.3;
-/// A tightened tolerance stays above this many rounding errors.
-const LEAST_ROUNDINGS: f64 = 4.0;
+use crate::filtering::{DenseOutput, Outline, include_stiff_part, times_mass};
+use crate::tightening::Tightening;
 
 /// The quintic from the values and the slopes at the start, in the middle and at the end.
 static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
@@ -40,26 +34,19 @@ pub(crate) enum Advance {
     Extrapolated,
 }
 
-/// The factor on an estimate that is the local error of a method of this order, which makes the
-/// sum of such errors, and not each of them, proportional to the tolerance.
-pub(crate) fn accumulation(order: usize, accuracy: f64) -> f64 {
-    (ACCUMULATING_STEPS * accuracy.powf(-1.0 / order as f64)).max(1.0)
-}
-
 pub(crate) struct Doubling<S> {
     inner: S,
     order: usize,
     advance: Advance,
     profile: Profile,
-    accumulation: f64,
+    tightening: Tightening,
     /// Whether `inner` has accepted the first half of the last attempt.
     is_past_middle: bool,
     first: Trial,
     /// The increment of the whole step, and then scratch.
     whole: Vec<f64>,
-    /// The tightened weights, and then scratch.
-    weights: Vec<f64>,
-    /// What rounding has lost from the state in the middle.
+    scratch: Vec<f64>,
+    /// What rounding has lost from the state in the middle, and then scratch.
     carry: Vec<f64>,
     dense: DenseOutput,
 }
@@ -81,28 +68,26 @@ impl<S: Substepper> Doubling<S> {
             order,
             advance,
             profile: Profile { overshoots, advice, ..profile },
-            accumulation: 1.0,
+            tightening: Tightening::new(n, budget)?,
             is_past_middle: false,
             first: Trial::new(n, budget)?,
             whole: budget.vector(n)?,
-            weights: budget.vector(n)?,
+            scratch: budget.vector(n)?,
             carry: budget.vector(n)?,
             dense: DenseOutput::new(&QUINTIC, n, budget)?,
         })
     }
 
-    /// Takes the step whole and then in halves, with tolerances that are `tightening` times smaller.
+    /// Takes the step whole and then in halves. Returns how the last part converged, and the factor
+    /// on the estimate.
     fn take_parts(
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
-        tightening: f64,
         second: &mut Trial,
-    ) -> Result<Convergence, Setback> {
-        let Self { inner, first, weights, carry, .. } = self;
-        weights.iter_mut().zip(step.weights).for_each(|(tight, given)| *tight = tightening * given);
-        let goal = Goal { rounding: tightening * step.goal.rounding, ..step.goal };
-        let whole = Step { weights, goal, ..*step };
+    ) -> Result<(Convergence, f64), Setback> {
+        let Self { inner, first, carry, tightening, .. } = self;
+        let (whole, factor) = tightening.apply(step);
         inner.attempt(system, &whole, first)?;
         inner.reject(None);
         std::mem::swap(&mut self.whole, &mut first.increment);
@@ -115,7 +100,8 @@ impl<S: Substepper> Doubling<S> {
             *carry = (first.increment[i] + step.carry[i]) - (first.end_state[i] - step.y[i]);
         }
         let (y, slope) = (&first.end_state, &first.end_slope);
-        inner.attempt(system, &Step { t: step.t + half.h, y, carry, slope, ..half }, second)
+        let rest = Step { t: step.t + half.h, y, carry, slope, ..half };
+        Ok((inner.attempt(system, &rest, second)?, factor))
     }
 
     /// Adds the stiff errors at the three points, as the defect of Simpson's rule shows them.
@@ -126,9 +112,13 @@ impl<S: Substepper> Doubling<S> {
             *defect = mean - system.mass_times(i, &trial.increment) / step.h;
         }
         self.inner.filter(distance);
-        let resolve = &mut resolvent(&mut self.inner, self.profile.gamma * step.h);
+        let mut resolve = resolvent(&mut self.inner, self.profile.gamma * step.h);
+        let smooth = &mut |v: &mut [f64]| {
+            times_mass(system, v, &mut self.carry);
+            resolve(v);
+        };
         let power = self.order.saturating_sub(3).max(1);
-        include_stiff_part(system, resolve, power, [distance, &mut self.weights], &mut trial.error);
+        include_stiff_part(smooth, power, [distance, &mut self.scratch], &mut trial.error);
     }
 }
 
@@ -149,7 +139,7 @@ impl<S: Substepper> Stepper for Doubling<S> {
     fn reset(&mut self, accuracy: f64) {
         self.inner.reset(accuracy);
         if self.advance == Advance::Halves {
-            self.accumulation = accumulation(self.order, accuracy);
+            self.tightening.aim(self.order, accuracy);
         }
     }
 
@@ -160,13 +150,12 @@ impl<S: Substepper> Stepper for Doubling<S> {
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
         self.is_past_middle = false;
-        let tightening = self.accumulation.min(1.0 / (LEAST_ROUNDINGS * step.goal.rounding));
-        let convergence = self.take_parts(system, step, tightening, trial)?;
+        let (convergence, factor) = self.take_parts(system, step, trial)?;
         let share = 1.0 / f64::from((1u32 << self.order) - 1);
         for i in 0..step.y.len() {
             trial.increment[i] += self.first.increment[i];
             let error = share * (trial.increment[i] - self.whole[i]);
-            trial.error[i] = tightening * error;
+            trial.error[i] = factor * error;
             if self.advance == Advance::Extrapolated {
                 trial.increment[i] += error;
             }

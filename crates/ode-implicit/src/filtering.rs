@@ -1,23 +1,20 @@
 //! Uses of the filter `F = (M - γhJ)⁻¹ M`, which keeps the slow components of a vector and removes
 //! the stiff ones, for methods whose stages are no guide to the solution of a stiff problem.
 //!
-//! Throughout, `resolve` replaces a vector `v` by about `(M - γhJ)⁻¹ v`.
+//! Throughout, `resolve` replaces a vector `v` by about `(M - γhJ)⁻¹ v`, and `smooth` by `F v`.
 
 use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{Budget, Condition, Interpolant, Scheme, Setback, Step, System, norm};
 
-/// Writes `F v`.
+/// Replaces `v` by `M v`.
 #[inline]
-pub(crate) fn smooth(
-    system: &System<'_>,
-    resolve: &mut impl FnMut(&mut [f64]),
-    v: &[f64],
-    smoothed: &mut [f64],
-) {
-    smoothed.iter_mut().enumerate().for_each(|(i, x)| *x = system.mass_times(i, v));
-    resolve(smoothed);
+pub(crate) fn times_mass(system: &System<'_>, v: &mut [f64], scratch: &mut [f64]) {
+    if let Some(mass) = system.mass() {
+        scratch.copy_from_slice(v);
+        v.iter_mut().enumerate().for_each(|(i, x)| *x = mass.row_times(i, scratch));
+    }
 }
 
 /// Raises each component of `error` to that of `(I - F)ᵖᵒʷᵉʳ distance`, if that is larger.
@@ -26,14 +23,14 @@ pub(crate) fn smooth(
 /// to it. A filtered defect shows that `distance` from the solution, but has too low an order in
 /// the slow components. There each factor `I - F` adds an order.
 pub(crate) fn include_stiff_part(
-    system: &System<'_>,
-    resolve: &mut impl FnMut(&mut [f64]),
+    smooth: &mut impl FnMut(&mut [f64]),
     power: usize,
     [distance, scratch]: [&mut [f64]; 2],
     error: &mut [f64],
 ) {
     for _ in 0..power {
-        smooth(system, resolve, distance, scratch);
+        scratch.copy_from_slice(distance);
+        smooth(scratch);
         distance.iter_mut().zip(&*scratch).for_each(|(whole, slow)| *whole -= slow);
     }
     for (error, &stiff) in error.iter_mut().zip(&*distance) {

@@ -13,12 +13,15 @@
 //! ```
 
 mod collocation;
+mod custom;
 mod dirk;
 mod doubling;
 mod filtering;
 mod nirk;
+mod tightening;
 
 pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};
+pub use custom::RungeKutta;
 pub use dirk::Sdirk;
 pub use nirk::{Nirk, NirkEstimate, NirkIteration};
 pub use ode_linalg::BandOrdering;

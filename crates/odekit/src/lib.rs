@@ -17,7 +17,8 @@ pub use ode_core::{
     StageAccuracy, Stats, Status, Stop, Tableau, TableauError, TableauKind, analysis,
 };
 pub use ode_implicit::{
-    BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, Sdirk, Sirk, StageSolver,
+    BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, RungeKutta, Sdirk, Sirk,
+    StageSolver,
 };
 pub use ode_nystrom::{NystromIteration, Sdirkng};
 #[cfg(feature = "problems")]

@@ -102,7 +102,7 @@ impl Formula {
     }
 
     /// A singular mass matrix is fine as long as nothing needs its inverse.
-    pub(super) fn ability(&self) -> DaeAbility {
+    pub(crate) fn ability(&self) -> DaeAbility {
         if self.ends_on_stage && self.stages[1..].iter().all(|stage| stage.diagonal.is_some()) {
             DaeAbility::IndexOne
         } else {

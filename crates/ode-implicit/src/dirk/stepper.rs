@@ -13,6 +13,7 @@ use ode_linalg::internal::{
 };
 
 use super::Formula;
+use crate::doubling::Substepper;
 
 pub(crate) struct DirkStepper {
     formula: Arc<Formula>,
@@ -37,6 +38,14 @@ impl DirkStepper {
         setup: &mut Setup,
     ) -> Result<Engine, Error> {
         let constraints = constraints(system, formula.ability(), setup)?;
+        Ok(Engine { stepper: Box::new(Self::new(formula, system, setup)?), constraints })
+    }
+
+    pub(crate) fn new(
+        formula: Arc<Formula>,
+        system: &System<'_>,
+        setup: &mut Setup,
+    ) -> Result<Self, Error> {
         let inverse_mass = match formula.ability() {
             DaeAbility::None => InverseMass::new(system, setup)?,
             _ => None,
@@ -48,7 +57,7 @@ impl DirkStepper {
         let (n, budget, stages) = (system.dimension(), &mut setup.budget, &formula.stages);
         let nodes: Vec<_> = stages.iter().map(|stage| stage.node).collect();
         let is_implicit = |i: usize| stages[i].diagonal.is_some();
-        let stepper = Self {
+        Ok(Self {
             is_adaptive: setup.adaptive,
             solver,
             predictor: Predictor::new(&nodes, is_implicit, formula.stage_order, n, budget)?,
@@ -57,8 +66,7 @@ impl DirkStepper {
             known: budget.vector(n)?,
             inner: Rows::new(DENSE_NODES.len(), n, budget)?,
             formula,
-        };
-        Ok(Engine { stepper: Box::new(stepper), constraints })
+        })
     }
 
     /// One attempt, inlined with all its loops into the code for each instruction set.
@@ -218,5 +226,11 @@ impl Stepper for DirkStepper {
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
         self.solver.reject(setback, &mut self.predictor)
+    }
+}
+
+impl Substepper for DirkStepper {
+    fn rewind(&mut self) {
+        self.predictor.forget();
     }
 }

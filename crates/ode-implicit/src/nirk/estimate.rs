@@ -2,19 +2,21 @@
 //!
 //! | order | difference | size | for a stiff error `e` |
 //! |---|---|---|---|
-//! | 2 | `(k₁ - Δ) / 4`, the height of the solution over its chord | `h²` | `hJ e` |
+//! | 2 | `k₁ - Δ`, from the backward Euler rule | `h²` | `hJ e` |
 //! | 4 | `(k₀ + k₁) / 2 - Δ`, from the trapezoidal rule; a quarter of it from the stages | `h³` | `hJ e` |
 //! | 6 | `(G₁ + G₂) / 2 - Δ`, from the formula of order 4 | `h⁵` | `(hJ)² e` |
 //!
-//! The modified estimates are filtered, so that they stay bounded as `hJ` grows.
+//! The modified estimates are filtered, so that they stay bounded as `hJ` grows. That of order 6 is
+//! filtered only once if it can be. It then measures how far the outer stages leave the solution, which a
+//! nonlinear problem turns into errors of the slow components.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, System};
+use ode_core::internal::Budget;
 
 use super::NirkEstimate;
 use super::formula::Order;
-use super::newton::Iterate;
-use crate::filtering::{include_stiff_part, smooth};
+use super::newton::{Iterate, Slopes};
+use crate::filtering::include_stiff_part;
 
 pub(super) struct Estimator {
     order: Order,
@@ -26,9 +28,8 @@ pub(super) struct Estimator {
 }
 
 /// The share of the difference from the formula of lower order that an estimate takes.
-pub(super) fn share(order: Order, estimate: NirkEstimate) -> f64 {
-    let is_by_stages = matches!(estimate, NirkEstimate::Esee | NirkEstimate::Mesee);
-    if is_by_stages || order == Order::Two { 0.25 } else { 1.0 }
+pub(super) fn share(estimate: NirkEstimate) -> f64 {
+    if matches!(estimate, NirkEstimate::Esee | NirkEstimate::Mesee) { 0.25 } else { 1.0 }
 }
 
 /// The power of `h` in the embedded estimates.
@@ -43,26 +44,28 @@ pub(super) fn error_order(order: Order) -> f64 {
 impl Estimator {
     /// `None` for the estimates that are not embedded.
     pub fn new(
-        order: Order,
+        iterate: &Iterate,
         estimate: NirkEstimate,
         n: usize,
         budget: &mut Budget,
     ) -> Result<Option<Self>, Error> {
+        let order = iterate.formula.order;
         let filters = match (estimate, order) {
             (NirkEstimate::Reee | NirkEstimate::ExtrapolatedReee, _) => return Ok(None),
             (NirkEstimate::Emee | NirkEstimate::Esee, _) => 0,
-            (NirkEstimate::Mesee, _) | (NirkEstimate::Memee, Order::Two) => 1,
-            (NirkEstimate::Memee, Order::Six) => 2,
             (NirkEstimate::Memee, Order::Four) => 3,
+            // Evaluated slopes carry `(hJ)²` times what the iteration leaves.
+            (NirkEstimate::Memee, Order::Six) if iterate.source == Slopes::Evaluated => 2,
+            (NirkEstimate::Memee | NirkEstimate::Mesee, _) => 1,
         };
         let scratch = [budget.vector(n)?, budget.vector(n)?];
-        Ok(Some(Self { order, share: share(order, estimate), filters, scratch }))
+        Ok(Some(Self { order, share: share(estimate), filters, scratch }))
     }
 
+    /// `smooth` applies the filter.
     pub fn write(
         &mut self,
-        system: &System<'_>,
-        resolve: &mut impl FnMut(&mut [f64]),
+        smooth: &mut impl FnMut(&mut [f64]),
         iterate: &Iterate,
         error: &mut [f64],
     ) {
@@ -78,18 +81,13 @@ impl Estimator {
         // Three filters are two more than keep the estimate bounded, and hide a stiff error.
         let is_blind = self.filters == 3;
         for round in 0..self.filters {
-            if system.mass().is_some() {
-                scratch.copy_from_slice(error);
-                smooth(system, resolve, scratch, error);
-            } else {
-                resolve(error);
-            }
+            smooth(error);
             if is_blind && round == 0 {
                 distance.iter_mut().zip(&*error).for_each(|(mesee, error)| *mesee = 0.25 * error);
             }
         }
         if is_blind {
-            include_stiff_part(system, resolve, 1, [distance, scratch], error);
+            include_stiff_part(smooth, 1, [distance, scratch], error);
         }
     }
 }

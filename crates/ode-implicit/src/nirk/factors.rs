@@ -101,6 +101,16 @@ impl Factors {
         }
     }
 
+    /// Replaces `v` by its slow part, `(M - γhJ)⁻¹ M v`.
+    pub fn smooth(&mut self, pencil: &Pencil<'_>, v: &mut [f64]) {
+        let weighted = match self {
+            Self::Power(power) => &mut power.vectors[1],
+            Self::Exact(exact) => cast_slice_mut(&mut exact.weighted),
+        };
+        times_mass(pencil, v, weighted);
+        self.resolve(pencil, v);
+    }
+
     /// Replaces the residuals of the first `U` unknowns by their corrections.
     #[inline(always)]
     pub fn correct<const U: usize>(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
@@ -166,10 +176,11 @@ impl Exact {
 
 /// Replaces `x` by `M x`.
 #[inline(always)]
-fn times_mass<E: Element>(pencil: &Pencil<'_>, x: &mut Vec<E>, scratch: &mut Vec<E>) {
+fn times_mass<E: Element>(pencil: &Pencil<'_>, x: &mut [E], scratch: &mut [E]) {
     if pencil.mass.is_some() {
-        scratch.fill(E::default());
-        pencil.add_mass_times(Portable, x, scratch);
-        std::mem::swap(x, scratch);
+        let factor = &mut scratch[..x.len()];
+        factor.copy_from_slice(x);
+        x.fill(E::default());
+        pencil.add_mass_times(Portable, factor, x);
     }
 }

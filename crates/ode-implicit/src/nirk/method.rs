@@ -47,7 +47,7 @@ pub enum NirkIteration {
     #[default]
     Exact,
     /// As published: with `(I - hJ/4)²` or `(I - hJ/6)³`, so that one real factor serves. An
-    /// iteration leaves up to 1/3 or 4/5 of a stiff error.
+    /// iteration leaves up to 1/3 or 4/5 of a stiff error, and a very stiff problem is refused.
     SingleLu,
 }
 
@@ -55,8 +55,9 @@ pub enum NirkIteration {
 /// two ends of the step, so only one equation of size `n` is solved.
 ///
 /// The methods are symmetric, so with a fixed step the invariants of an orbit do not drift. They are
-/// A-stable, but do not damp stiff errors, and their stages magnify them. They suit problems up to
-/// moderate stiffness; beyond that the steps stay short, and [`Radau`](crate::Radau) is the choice.
+/// A-stable, but do not damp stiff errors, and their stages magnify them. So between adaptive steps
+/// the orders 4 and 6 filter such errors out. Order 4 then solves very stiff problems too; the
+/// others suit moderate stiffness, and beyond that their steps stay short.
 ///
 /// The default has order 4. An option that does not fit the order is an error of `solve`.
 ///
@@ -141,7 +142,7 @@ impl Nirk {
         if self.advance().is_some() {
             return tableau;
         }
-        let share = share(self.order, self.estimate);
+        let share = share(self.estimate);
         let embedded: Vec<f64> =
             tableau.b().iter().zip(lower).map(|(b, lower)| b + share * (lower - b)).collect();
         tableau.with_embedded(embedded).expect("a mean of two sets of weights sums to 1")

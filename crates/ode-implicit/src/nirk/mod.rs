@@ -14,6 +14,7 @@
 mod estimate;
 mod factors;
 mod formula;
+mod history;
 mod method;
 mod newton;
 mod stepper;

@@ -6,37 +6,16 @@
 //! same solve, so that all stages stay as near to the solution as the iterate is.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Purpose, Setback, Setup, Step, System, norm};
+use ode_core::internal::{Purpose, Setback, Setup, Step, System, norm};
 use ode_linalg::internal::InverseMass;
 
 use super::formula::{Formula, Order, Stage, Unknowns, slope_nodes};
+use super::history::Past;
 
 /// Beyond this ratio of step sizes, the last step's cubic is a worse guess than its chord.
 const MAX_REACH: f64 = 10.0;
 /// The largest weight that a slope has in a stage, by which its correction counts.
 const SLOPE_SHARE: f64 = 0.15;
-
-/// A step that was accepted.
-pub(super) struct Past {
-    /// Its size; `None` if there was none.
-    pub h: Option<f64>,
-    /// `Δ`, `k₀` and `k₁` of each component.
-    values: Vec<[f64; 3]>,
-}
-
-impl Past {
-    pub fn new(n: usize, budget: &mut Budget) -> Result<Self, Error> {
-        Ok(Self { h: None, values: budget.zeros(n, 1, Purpose::Workspace)? })
-    }
-
-    pub fn record(&mut self, h: f64, iterate: &Iterate) {
-        self.h = Some(h);
-        for ((past, u), &start) in self.values.iter_mut().zip(&iterate.unknowns).zip(&iterate.start)
-        {
-            *past = [u[0], start, u[1]];
-        }
-    }
-}
 
 /// Where the slopes at the stages come from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -85,7 +64,7 @@ impl Iterate {
     #[inline(always)]
     pub fn predict<const U: usize>(&mut self, step: &Step<'_>, past: &Past) {
         let ratio = past.h.map(|h| step.h / h);
-        if let Some(ratio) = ratio.filter(|_| self.source == Slopes::Carried) {
+        if let Some(ratio) = ratio.filter(|_| self.source == Slopes::Carried || past.is_damped) {
             // `f` at the start would show the error that the last iteration left, times `hJ`.
             self.start.iter_mut().zip(&past.values).for_each(|(k, past)| *k = ratio * past[2]);
         } else {

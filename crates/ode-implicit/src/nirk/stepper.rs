@@ -4,15 +4,16 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Condition, Convergence, ConvergenceTest, Goal, Interpolant, Profile, Setback, Setup, Step,
-    Stepper, System, Trial, Verdict,
+    Cause, Condition, Convergence, ConvergenceTest, Goal, Interpolant, Profile, Setback, Setup,
+    Step, Stepper, System, Trial, Verdict,
 };
 use ode_linalg::internal::{Effort, Linearization, Point};
 
 use super::estimate::{Estimator, error_order};
 use super::factors::Factors;
 use super::formula::{Formula, Order, slope_nodes};
-use super::newton::{Iterate, Past, Slopes};
+use super::history::History;
+use super::newton::{Iterate, Slopes};
 use super::{NirkEstimate, NirkIteration};
 use crate::doubling::Substepper;
 use crate::filtering::{CUBIC, DenseOutput, Outline};
@@ -23,6 +24,10 @@ const ITERATION_LIMIT: f64 = 10.0;
 const COUNTED_SLACK: f64 = 30.0;
 /// A rate that a cheap Jacobian is renewed for, and a dear one is not.
 const MODERATE_RATE: f64 = 0.1;
+/// The published iteration is given up once it has failed this often, beyond one attempt
+/// in five. Its steps are then far shorter than the accuracy needs, and will stay so.
+const HOPELESS_FAILURES: f64 = 20_000.0;
+const PARDON_PER_STEP: f64 = 0.25;
 /// The embedded estimates swing with the stiff errors, so they get more room than usual.
 const SAFETY: f64 = 0.8;
 
@@ -42,8 +47,9 @@ pub(super) struct NirkStepper {
     estimator: Option<Estimator>,
     dense: DenseOutput,
     is_adaptive: bool,
-    /// The last accepted step, and the one before.
-    past: [Past; 2],
+    history: History,
+    /// The failed iterations since the last reset, less a pardon for each accepted step.
+    failures: f64,
     /// The size of the last attempt, and how its iteration went.
     h: f64,
     effort: Effort,
@@ -68,20 +74,22 @@ impl NirkStepper {
         let iterate = Iterate::new(formula, source, system, setup)?;
         let outline: &Outline = if order == Order::Six { &QUINTIC } else { &CUBIC };
         let budget = &mut setup.budget;
+        let estimator = Estimator::new(&iterate, estimate, n, budget)?.filter(|_| setup.adaptive);
         Ok(Self {
             profile: Profile {
                 safety: SAFETY,
-                advice: "use `radau`, which damps stiff errors where NIRK magnifies them",
+                advice: "loosen the tolerances, or use `radau`, which damps the stiff errors that NIRK magnifies",
                 ..Profile::new(error_order(order), factors.gamma(), outline.scheme())
             },
             linearization,
             factors,
             iterate,
             count,
-            estimator: Estimator::new(order, estimate, n, budget)?.filter(|_| setup.adaptive),
+            estimator,
             dense: DenseOutput::new(outline, n, budget)?,
             is_adaptive: setup.adaptive,
-            past: [Past::new(n, budget)?, Past::new(n, budget)?],
+            history: History::new(n, budget)?,
+            failures: 0.0,
             h: 0.0,
             effort: Effort::default(),
         })
@@ -133,8 +141,8 @@ impl NirkStepper {
         system: &mut System<'_>,
         step: &Step<'_>,
     ) -> Result<(), Setback> {
-        self.iterate.predict::<U>(step, &self.past[0]);
-        self.linearize(system, step, self.past[0].h.is_some() && self.linearization.is_due())?;
+        self.iterate.predict::<U>(step, &self.history.last);
+        self.linearize(system, step, self.history.last.h.is_some() && self.linearization.is_due())?;
         let mut test = self.convergence_test(step.goal);
         loop {
             self.iterate.take_residuals::<S, U>(system, step)?;
@@ -167,7 +175,8 @@ impl Stepper for NirkStepper {
     }
 
     fn reset(&mut self, _: f64) {
-        self.past[0].h = None;
+        self.history.forget();
+        self.failures = 0.0;
         self.linearization.reset();
     }
 
@@ -177,6 +186,11 @@ impl Stepper for NirkStepper {
         step: &Step<'_>,
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
+        if self.failures > HOPELESS_FAILURES && self.factors.inherent_rate() > 0.0 {
+            let what = "a problem this stiff with `NirkIteration::SingleLu`, which keeps failing";
+            let instead = "`NirkIteration::Exact`, or `radau`";
+            return Err(Setback::Fatal(Cause::Unsupported { what, instead }.into()));
+        }
         self.h = step.h;
         match self.iterate.formula.order {
             Order::Two => self.solve::<1, 1>(system, step)?,
@@ -188,8 +202,11 @@ impl Stepper for NirkStepper {
         let is_certain = self.iterate.close(step, &trial.end_slope);
         if let Some(estimator) = &mut self.estimator {
             let pencil = self.linearization.pencil();
-            let resolve = &mut |v: &mut [f64]| self.factors.resolve(&pencil, v);
-            estimator.write(system, resolve, &self.iterate, &mut trial.error);
+            estimator.write(
+                &mut |v| self.factors.smooth(&pencil, v),
+                &self.iterate,
+                &mut trial.error,
+            );
         }
         Ok(if is_certain { Convergence::Certain } else { Convergence::Apparent })
     }
@@ -218,14 +235,21 @@ impl Stepper for NirkStepper {
     }
 
     fn accept(&mut self, ratio: f64) -> f64 {
-        self.past.swap(0, 1);
-        self.past[0].record(self.h, &self.iterate);
+        let Iterate { formula, start, unknowns, .. } = &self.iterate;
+        self.history.record(self.h, start, unknowns);
+        self.failures = (self.failures - PARDON_PER_STEP).max(0.0);
+        // Fixed steps keep their symmetry, and the midpoint rule has no slopes in its stage.
+        if self.is_adaptive && formula.order != Order::Two {
+            let pencil = self.linearization.pencil();
+            self.history.damp(formula.order, |v| self.factors.smooth(&pencil, v));
+        }
         self.linearization.accept(ratio, self.effort, self.factors.cost())
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
         let ratio = self.linearization.reject(setback);
-        if !self.is_adaptive && self.past[0].h.take().is_some() {
+        self.failures += f64::from(setback.is_some());
+        if !self.is_adaptive && self.history.forget() {
             // The step cannot shrink, but the prediction may have led the iteration astray.
             self.linearization.reset();
             return 1.0;
@@ -236,6 +260,6 @@ impl Stepper for NirkStepper {
 
 impl Substepper for NirkStepper {
     fn rewind(&mut self) {
-        self.past.swap(0, 1);
+        self.history.rewind();
     }
 }
