@@ -2,6 +2,7 @@
 
 mod bench;
 mod coefficients;
+mod reproduce;
 mod verify_orders;
 
 use std::process::ExitCode;
@@ -19,6 +20,8 @@ enum Command {
     Bench(bench::Options),
     /// Compute the methods' coefficients in extended precision and write them to ode-core
     Coefficients(coefficients::Options),
+    /// Compute the source papers' tables and figures, and write them to docs/papers.md
+    Reproduce(reproduce::Options),
     /// Check the order and stability of every named method, by analysis and by running it
     VerifyOrders,
 }
@@ -27,6 +30,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Bench(options) => bench::run(&options),
         Command::Coefficients(options) => coefficients::run(&options),
+        Command::Reproduce(options) => reproduce::run(&options),
         Command::VerifyOrders => verify_orders::run(),
     };
     match outcome {
