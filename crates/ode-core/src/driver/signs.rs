@@ -71,12 +71,10 @@ impl Driver<'_> {
             let has_reason = |i: usize, side: f64| {
                 side != 0.0 && !(..=0.0).contains(&(side * drive(system, i) * slope[i]))
             };
-            if let Some(component) = runaway {
-                let is_growing =
-                    sides[component] * drive(system, component) * now.slope[component] > 0.0;
-                if is_growing && !(0..y.len()).any(|i| has_reason(i, sides[i])) {
-                    return Err(Cause::LostSign { component, value: y[component] }.into());
-                }
+            if let Some(component) =
+                runaway.filter(|_| !(0..y.len()).any(|i| has_reason(i, sides[i])))
+            {
+                return Err(Cause::LostSign { component, value: y[component] }.into());
             }
             for i in 0..y.len() {
                 if (is_new(i) && has_reason(i, sides[i]))
