@@ -8,6 +8,7 @@ use super::tolerance::{self, Tolerance};
 use super::{Driver, algebraic};
 use crate::Error;
 use crate::solution::Recorder;
+use crate::stepping::norm::smaller;
 use crate::stepping::{Convergence, Goal, Setback, Step};
 
 /// After this many failures in a row, the step size falls by at least [`HURRIED_RATIO`] each time.
@@ -64,7 +65,7 @@ impl Driver<'_> {
             Some(size) => size,
             None => self.choose_first_step()?,
         };
-        if size.min(max_step) < self.clock.resolution() && size < self.clock.remaining(stop) {
+        if smaller(size, max_step) < self.clock.resolution() && size < self.clock.remaining(stop) {
             return Err(self.diagnose(None));
         }
         self.next_size = Some(size);
@@ -96,6 +97,7 @@ impl Driver<'_> {
         };
         let goal = Goal {
             rounding: f64::EPSILON * now.size * tightening,
+            share: Goal::share_after(system.stats.accepted_steps - self.steps_before_start),
             to_rounding: self.limits.iterate_to_rounding,
             persistent: !adaptive,
         };
@@ -204,7 +206,7 @@ impl Driver<'_> {
         self.clock.advance(accepted.stride);
 
         let size = accepted.stride.h.abs();
-        let planned = self.next_size.unwrap_or(size).min(self.limits.max_step);
+        let planned = smaller(self.next_size.unwrap_or(size), self.limits.max_step);
         if self.limits.fixed_step.is_some() {
             self.stepper.accept_within(1.0, 1.0);
         } else if size < 0.5 * planned {
@@ -214,8 +216,10 @@ impl Driver<'_> {
         } else {
             let by_error =
                 self.controller.after_success(size, accepted.error, self.stepper.profile());
-            let most =
-                super::Controller::most_growth(accepted.failures).min(self.limits.max_step / size);
+            let most = smaller(
+                super::Controller::most_growth(accepted.failures),
+                self.limits.max_step / size,
+            );
             self.next_size = Some(size * self.stepper.accept_within(by_error, most));
         }
     }

@@ -4,6 +4,8 @@
 //! So steps near the origin can be far smaller than the spacing of `f64` values at `t`, and a
 //! shift of time changes no step.
 
+use crate::stepping::norm::{larger, smaller};
+
 /// A step that has been fitted to the next stop.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stride {
@@ -92,12 +94,13 @@ impl Clock {
 
     /// Steps below this size would be lost in the time elapsed.
     pub fn resolution(&self) -> f64 {
-        (4.0 * f64::EPSILON * self.elapsed).max(1e-290)
+        larger(4.0 * f64::EPSILON * self.elapsed, 1e-290)
     }
 
     /// An adaptive step of about `size` and at most `max_size`, which leaves no sliver before `stop`.
+    #[inline]
     pub fn adaptive(&self, size: f64, max_size: f64, stop: f64) -> Stride {
-        let (size, remaining) = (size.min(max_size), self.remaining(stop));
+        let (size, remaining) = (smaller(size, max_size), self.remaining(stop));
         if remaining > 2.0 * size {
             return self.stride(size, self.elapsed + size, stop);
         }

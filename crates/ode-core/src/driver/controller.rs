@@ -2,7 +2,7 @@
 //! corrected for their trend as Gustafsson does (Hairer & Wanner II, IV.8).
 
 use crate::stepping::Profile;
-use crate::stepping::norm::larger;
+use crate::stepping::norm::{larger, smaller};
 use crate::stepping::power::{exp2, log2};
 
 /// The bounds on the ratio of one step size to the last.
@@ -42,7 +42,7 @@ impl Controller {
         if let Some(last) = self.last.filter(|last| last.order == order) {
             let trend = log2(size / last.size) + (last.log_error - log_error) * exponent;
             let room = (log2(SMALL_ERROR) - log_error) * exponent;
-            log_ratio += trend.min(0.0) + BOLDNESS * larger(trend.min(room).min(1.0), 0.0);
+            log_ratio += smaller(trend, BOLDNESS * larger(smaller(smaller(trend, room), 1.0), 0.0));
         }
         self.last = Some(Accepted { size, log_error: larger(log_error, log2(TREND_FLOOR)), order });
         larger(profile.safety * exp2(log_ratio), 2.0 * MAX_SHRINKAGE)

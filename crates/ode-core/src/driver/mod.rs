@@ -84,6 +84,8 @@ pub(crate) struct Driver<'a> {
     next_size: Option<f64>,
     /// Whether the stepper is ready to go on from `now`; false if a start failed halfway.
     is_started: bool,
+    /// The accepted steps when the stepper last started afresh.
+    steps_before_start: usize,
     last_attempt: Option<f64>,
     edge: Option<DomainEdge>,
 }
@@ -158,6 +160,7 @@ impl<'a> Driver<'a> {
             end_weights: budget.vector(n)?,
             next_size: None,
             is_started: false,
+            steps_before_start: 0,
             last_attempt: None,
             edge: None,
         })

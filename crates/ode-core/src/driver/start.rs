@@ -91,6 +91,7 @@ impl Driver<'_> {
         self.events.arm(t, &self.now.y)?;
         self.stepper.reset(self.tolerance.accuracy(self.now.size));
         self.controller.reset();
+        self.steps_before_start = self.system.stats.accepted_steps;
         self.strays.forget();
         self.trend.forget();
         self.is_started = true;

@@ -2,6 +2,11 @@
 //!
 //! Corrections that shrink by the rate `θ` leave an error of `θ / (1 - θ)` times the last one.
 
+use super::norm::larger;
+
+/// The steps up to which a run counts as short, and the least share for the longest.
+const SHORT_RUN: usize = 400;
+const LEAST_SHARE: f64 = 0.01;
 /// The share of the tolerance that an iteration may leave as its error.
 const TOLERANCE_SHARE: f64 = 0.03;
 /// Below this rate, an iteration goes on without further thought.
@@ -22,10 +27,21 @@ const PERSISTENT_JACOBIANS: usize = 40;
 pub struct Goal {
     /// The norm of one rounding error in the state.
     pub rounding: f64,
+    /// The factor on the error that may be left; below 1 in a long run.
+    pub share: f64,
     /// Whether to go on until only rounding errors are left.
     pub to_rounding: bool,
     /// Whether the step size is fixed, so that giving up ends the run.
     pub persistent: bool,
+}
+
+impl Goal {
+    /// The share for a run of this many steps so far. Iteration errors tend to have one sign, so
+    /// a long run must leave less in each step: their sum then grows only as a logarithm.
+    #[inline]
+    pub(crate) fn share_after(steps: usize) -> f64 {
+        if steps <= SHORT_RUN { 1.0 } else { larger(SHORT_RUN as f64 / steps as f64, LEAST_SHARE) }
+    }
 }
 
 /// What to do after an iteration.
@@ -61,7 +77,7 @@ impl ConvergenceTest {
     pub fn new(goal: Goal, limit: usize) -> Self {
         Self {
             goal,
-            tolerance: TOLERANCE_SHARE.max(2.0 * goal.rounding),
+            tolerance: larger(goal.share * TOLERANCE_SHARE, 2.0 * goal.rounding),
             limit: if goal.persistent || goal.to_rounding { PERSISTENT_ITERATIONS } else { limit },
             iterations: 0,
             jacobians: 0,
@@ -81,7 +97,8 @@ impl ConvergenceTest {
     /// Multiplies the error that may be left, for a method that magnifies it or can afford more.
     #[inline]
     pub fn scaled(mut self, factor: f64) -> Self {
-        self.tolerance = (factor * TOLERANCE_SHARE).max(2.0 * self.goal.rounding);
+        self.tolerance =
+            larger(factor * self.goal.share * TOLERANCE_SHARE, 2.0 * self.goal.rounding);
         self
     }
 
@@ -185,8 +202,9 @@ impl ConvergenceTest {
 mod tests {
     use super::*;
 
-    const ADAPTIVE: Goal = Goal { rounding: 1e-10, to_rounding: false, persistent: false };
-    const FIXED: Goal = Goal { rounding: 1e-10, to_rounding: true, persistent: true };
+    const ADAPTIVE: Goal =
+        Goal { rounding: 1e-10, share: 1.0, to_rounding: false, persistent: false };
+    const FIXED: Goal = Goal { rounding: 1e-10, share: 1.0, to_rounding: true, persistent: true };
 
     /// The first verdict other than `Continue` on geometric corrections, and the error then left.
     fn outcome(goal: Goal, rate: f64) -> (Verdict, f64) {

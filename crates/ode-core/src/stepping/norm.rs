@@ -8,6 +8,12 @@ pub fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+/// The smaller of two numbers, in one instruction; `b` if either is NaN.
+#[inline(always)]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
 /// The largest magnitude among `values`, or NaN if there is one.
 #[inline(always)]
 pub fn largest(values: impl Iterator<Item = f64>) -> f64 {

@@ -1,6 +1,8 @@
 //! Powers to three digits, which is all that a choice of step size needs. On a small system
 //! `powf` would take a tenth of the time.
 
+use super::norm::{larger, smaller};
+
 /// `log₂ x` within 2e-4, for a positive normal `x`.
 #[inline]
 pub fn log2(x: f64) -> f64 {
@@ -13,10 +15,13 @@ pub fn log2(x: f64) -> f64 {
 /// `2ˣ` within a relative 2e-4, with `x` cut off at ±1000.
 #[inline]
 pub fn exp2(x: f64) -> f64 {
-    let biased = x.clamp(-1000.0, 1000.0) + 1023.0;
-    let whole = biased as u32;
-    let f = biased - f64::from(whole);
-    f64::from_bits(u64::from(whole) << 52) * ((1.0 + 0.69543 * f) + f * f * (0.22694 + 0.07763 * f))
+    // Adding this rounds to a whole number, and leaves the biased exponent in the last bits.
+    const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
+    let x = larger(smaller(x, 1000.0), -1000.0);
+    let rounded = x + ROUNDER;
+    let f = x - (rounded - ROUNDER);
+    f64::from_bits(rounded.to_bits() << 52)
+        * ((1.0 + 0.69328 * f) + f * f * (0.24221 + 0.05501 * f))
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@
 //! for. It is of no use where something else holds the step down: the convergence of the
 //! iteration, a bound on the step or on its growth, or a time to land on.
 
-use ode_core::internal::norm::larger;
+use ode_core::internal::norm::{larger, smaller};
 use ode_core::internal::power::{exp2, log2};
 use ode_linalg::internal::Work;
 
@@ -67,12 +67,10 @@ impl OrderControl {
         }
         let (log_error, log_others, now) = (log2(by_error), log2(by_others), self.level);
         let log_step =
-            |level: usize| (log_error + self.reach[level] - self.reach[now]).min(log_others);
-        let cost = |level: usize| {
-            work.rhs * (STAGES[level] / STAGES[now])
-                + work.linear * (LINEAR_COST[level] / LINEAR_COST[now])
-                + OVERHEAD
-        };
+            |level: usize| smaller(log_error + self.reach[level] - self.reach[now], log_others);
+        let (per_stage, per_vector) = (work.rhs / STAGES[now], work.linear / LINEAR_COST[now]);
+        let cost =
+            |level: usize| per_stage * STAGES[level] + per_vector * LINEAR_COST[level] + OVERHEAD;
         let log_cost = log2(cost(now));
         for (way, level) in [now.wrapping_sub(1), now + 1].into_iter().enumerate() {
             if level < STAGES.len() {

@@ -2,6 +2,7 @@
 
 use ode_core::Error;
 use ode_core::internal::coefficients::Spectrum;
+use ode_core::internal::norm::smaller;
 use ode_core::internal::{
     Convergence, Engine, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
 };
@@ -270,7 +271,7 @@ impl Stepper for CollocationStepper {
         self.accepted_h = Some(self.h);
         let Matrices { linearization, stage_system } = &mut self.matrices;
         let by_iteration = self.pace.limit(self.h, self.effort.rate, linearization.is_fresh());
-        let (most, cost) = (most.min(by_iteration), stage_system.cost());
+        let (most, cost) = (smaller(by_iteration, most), stage_system.cost());
         let work = linearization.work(self.effort, cost);
         let advice = self
             .order
@@ -281,7 +282,7 @@ impl Stepper for CollocationStepper {
             self.change_to(formula);
             ratio
         });
-        self.matrices.accept(ratio.min(most), self.effort, cost)
+        self.matrices.accept(smaller(ratio, most), self.effort, cost)
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {

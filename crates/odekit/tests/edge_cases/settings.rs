@@ -22,8 +22,7 @@ fn tolerances_and_scales() {
         decay("tiny fixed step").with(|s| s.fixed_step(1e-300)).fails(StepLimit, "max_steps").takes_steps(0..=0),
         wrong("Jacobian with a wrong sign", &[-1.0, 99.0, 0.0, 100.0]),
         wrong("Jacobian far too large", &[-1e12, 99.0, 0.0, -100.0]),
-        // This takes some 10,000 steps, whose iteration errors of 0.03 tolerances each can add up.
-        pair("Jacobian with a false coupling").jacobian(&[-1.0, 99.0, 1e8, -100.0]).with(|s| s.max_steps(20_000)).gives_within(&[(-1f64).exp(); 2], 2e-3).or_error("at t ="),
+        wrong("Jacobian with a false coupling", &[-1.0, 99.0, 1e8, -100.0]),
         wrong("Jacobian of zeros", &[0.0; 4]),
         wrong("Jacobian with a NaN", &[-1.0, f64::NAN, 0.0, -100.0]),
     ]);
