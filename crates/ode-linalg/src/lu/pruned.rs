@@ -26,6 +26,14 @@ struct Row {
     end: u16,
 }
 
+/// One product of a solve: `x[row] += values[place] x[column]`.
+#[derive(Clone, Copy)]
+struct Term {
+    place: u16,
+    row: u8,
+    column: u8,
+}
+
 /// The elimination for one pattern.
 struct Plan {
     rows: Vec<Row>,
@@ -36,6 +44,9 @@ struct Plan {
     places: Vec<u16>,
     /// For each matrix row, its place in `rows`.
     ranks: [u8; MAX_SIZE],
+    /// The terms of the forward and then the backward substitution, and how many the first has.
+    terms: Vec<Term>,
+    forward: usize,
     /// The number of multiply-adds in a factorisation.
     products: usize,
 }
@@ -107,6 +118,27 @@ impl Plan {
                 end: self.columns.len() as u16,
             });
         }
+        self.list_terms();
+    }
+
+    fn list_terms(&mut self) {
+        let Self { rows, columns, terms, .. } = self;
+        let term = |row: &Row, place: u16| Term {
+            place,
+            row: row.index as u8,
+            column: columns[usize::from(place)] as u8,
+        };
+        terms.clear();
+        let mut start = 0;
+        for row in rows.iter() {
+            terms.extend((start..row.pivot).map(|place| term(row, place)));
+            start = row.end;
+        }
+        self.forward = terms.len();
+        // Backwards within a row too, so that the value that is ready last is needed last.
+        for row in rows.iter().rev() {
+            terms.extend((row.pivot + 1..row.end).rev().map(|place| term(row, place)));
+        }
     }
 }
 
@@ -118,6 +150,8 @@ impl<E: Element> Pruned<E> {
             sources: budget.reserved(n, n, Purpose::Matrix)?,
             places: budget.zeros(n, n, Purpose::Matrix)?,
             ranks: [0; MAX_SIZE],
+            terms: budget.reserved(n, n, Purpose::Matrix)?,
+            forward: 0,
             products: 0,
         };
         Ok(Self {
@@ -226,13 +260,19 @@ impl<E: Element> Pruned<E> {
     }
 }
 
-/// `sum` plus the products of `values` with the entries of `x` in `columns`.
+/// Carries out `terms`. Rows are short, so one loop runs through them all, with the sum in a register.
 #[inline(always)]
-fn gather<E: Element>(isa: impl Isa, mut sum: E, values: &[E], columns: &[u16], x: &[E]) -> E {
-    for (&value, &j) in values.iter().zip(columns) {
-        sum = sum.add_product(isa, value, x[usize::from(j)]);
+fn substitute<E: Element>(isa: impl Isa, terms: &[Term], values: &[E], x: &mut [E]) {
+    let (mut row, mut sum) = (0, x[0]);
+    for term in terms {
+        if usize::from(term.row) != row {
+            x[row] = sum;
+            row = usize::from(term.row);
+            sum = x[row];
+        }
+        sum = sum.add_product(isa, values[usize::from(term.place)], x[usize::from(term.column)]);
     }
-    sum
+    x[row] = sum;
 }
 
 impl<E: Element> Kernel<E> for Pruned<E> {
@@ -246,25 +286,14 @@ impl<E: Element> Kernel<E> for Pruned<E> {
     }
 
     fn solve(&mut self, x: &mut [E]) {
-        let (Plan { rows, columns, .. }, a) = (&self.plan, &self.values.values[..]);
+        let (Plan { rows, terms, forward, .. }, a) = (&self.plan, &self.values.values[..]);
         dispatch!(self.cpu, |isa| {
-            let mut start = 0;
+            substitute(isa, &terms[..*forward], a, x);
             for row in rows {
-                let (i, pivot) = (usize::from(row.index), usize::from(row.pivot));
-                x[i] = gather(isa, x[i], &a[start..pivot], &columns[start..pivot], x);
-                start = usize::from(row.end);
+                let i = usize::from(row.index);
+                x[i] = a[usize::from(row.pivot)].times(isa, x[i]);
             }
-            for row in rows.iter().rev() {
-                let (i, pivot, end) =
-                    (usize::from(row.index), usize::from(row.pivot), usize::from(row.end));
-                x[i] = gather(
-                    isa,
-                    a[pivot].times(isa, x[i]),
-                    &a[pivot + 1..end],
-                    &columns[pivot + 1..end],
-                    x,
-                );
-            }
+            substitute(isa, &terms[*forward..], a, x);
         });
     }
 
