@@ -35,8 +35,8 @@ pub mod internal {
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
     pub use crate::stepping::scatter::scatter;
     pub use crate::stepping::{
-        Build, Constraints, Convergence, Engine, Inconsistency, Instructions, Profile, Setback,
-        Setup, Step, Stepper, Trial, norm, power,
+        Build, Constraints, Convergence, Engine, Growth, Inconsistency, Instructions, Profile,
+        Setback, Setup, Step, Stepper, Trial, norm, power,
     };
     pub use crate::tableau::coefficients;
 }

@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Budget, Condition, Convergence, Interpolant, Profile, Setback, Step, Stepper, System, Trial,
+    Budget, Condition, Convergence, Growth, Interpolant, Profile, Setback, Step, Stepper, System,
+    Trial,
 };
 
 use crate::filtering::{DenseOutput, Outline, include_stiff_part, times_mass};
@@ -94,7 +95,7 @@ impl<S: Substepper> Doubling<S> {
 
         let half = Step { h: 0.5 * step.h, ..whole };
         inner.attempt(system, &half, first)?;
-        inner.accept(1.0);
+        inner.accept(Growth::NONE);
         self.is_past_middle = true;
         for (i, carry) in carry.iter_mut().enumerate() {
             *carry = (first.increment[i] + step.carry[i]) - (first.end_state[i] - step.y[i]);
@@ -191,10 +192,10 @@ impl<S: Substepper> Stepper for Doubling<S> {
         self.inner.filter(v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
+    fn accept(&mut self, growth: Growth) -> f64 {
         // The parts need different factors anyway, so holding the step size would spare none.
-        self.inner.accept(ratio);
-        ratio
+        self.inner.accept(growth);
+        growth.ratio()
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {

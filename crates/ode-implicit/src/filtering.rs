@@ -33,9 +33,7 @@ pub(crate) fn include_stiff_part(
         smooth(scratch);
         distance.iter_mut().zip(&*scratch).for_each(|(whole, slow)| *whole -= slow);
     }
-    for (error, &stiff) in error.iter_mut().zip(&*distance) {
-        *error = norm::largest([*error, stiff].into_iter());
-    }
+    norm::raise(error, distance);
 }
 
 /// A polynomial from values and slopes, and the nodes at which [`DenseOutput`] corrects it.

@@ -6,7 +6,7 @@
 
 use ode_core::Error;
 use ode_core::internal::{
-    Budget, Convergence, Goal, Interpolant, Profile, Setback, Step, Stepper, System, Trial,
+    Budget, Convergence, Goal, Growth, Interpolant, Profile, Setback, Step, Stepper, System, Trial,
 };
 
 /// The steps whose errors are taken to add up, in units of `ε^(-1/p)`, which is about the number of
@@ -86,8 +86,8 @@ impl<S: Stepper> Stepper for Tightened<S> {
         self.inner.filter(v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
-        self.inner.accept(ratio)
+    fn accept(&mut self, growth: Growth) -> f64 {
+        self.inner.accept(growth)
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {

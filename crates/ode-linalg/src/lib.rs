@@ -38,7 +38,7 @@ pub mod internal {
     pub use crate::sequential::{
         DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
         add_mass_times, dense_scheme, estimate_factor, hermite_weights, iteration_share,
-        jump_estimate, raise,
+        jump_estimate,
     };
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide, unhoisted};
     pub use crate::stages::{

@@ -10,13 +10,13 @@ use std::iter;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Cause, Convergence, Engine, Interpolant, Order, Profile, Setback, Setup, Step, Stepper, System,
-    Trial,
+    Cause, Convergence, Engine, Growth, Interpolant, Order, Profile, Setback, Setup, Step, Stepper,
+    System, Trial, norm,
 };
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
-    StageEquation, add_mass_times, constraints, hermite_weights, raise,
+    StageEquation, add_mass_times, constraints, hermite_weights,
 };
 
 use crate::NystromIteration;
@@ -201,9 +201,9 @@ impl NystromStepper {
         if is_filtered {
             add_mass_times(system, 1.0, sum, iter::repeat(0.0), momenta);
             solver.divide(momenta);
-            raise(velocities, momenta);
+            norm::raise(velocities, momenta);
         } else {
-            raise(velocities, sum);
+            norm::raise(velocities, sum);
         }
     }
 
@@ -292,7 +292,8 @@ impl Stepper for NystromStepper {
         self.solver.filter(v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
+    fn accept(&mut self, growth: Growth) -> f64 {
+        let ratio = growth.ratio();
         self.predictor.accept();
         self.last_end.copy_from_slice(&self.accelerations[self.formula.end_row()]);
         match self.solver.iteration() {

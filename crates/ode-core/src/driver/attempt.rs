@@ -9,7 +9,7 @@ use super::{Driver, algebraic};
 use crate::Error;
 use crate::solution::Recorder;
 use crate::stepping::norm::smaller;
-use crate::stepping::{Convergence, Goal, Setback, Step};
+use crate::stepping::{Convergence, Goal, Growth, Setback, Step};
 
 /// After this many failures in a row, the step size falls by at least [`HURRIED_RATIO`] each time.
 const PATIENCE: usize = 6;
@@ -208,10 +208,10 @@ impl Driver<'_> {
         let size = accepted.stride.h.abs();
         let planned = smaller(self.next_size.unwrap_or(size), self.limits.max_step);
         if self.limits.fixed_step.is_some() {
-            self.stepper.accept_within(1.0, 1.0);
+            self.stepper.accept(Growth::NONE);
         } else if size < 0.5 * planned {
             // A step that was cut short to land says nothing new about the step size.
-            self.stepper.accept_within(planned / size, 1.0);
+            self.stepper.accept(Growth { by_error: planned / size, most: 1.0 });
             self.controller.reset();
         } else {
             let by_error =
@@ -220,7 +220,7 @@ impl Driver<'_> {
                 super::Controller::most_growth(accepted.failures),
                 self.limits.max_step / size,
             );
-            self.next_size = Some(size * self.stepper.accept_within(by_error, most));
+            self.next_size = Some(size * self.stepper.accept(Growth { by_error, most }));
         }
     }
 }

@@ -42,9 +42,7 @@ impl Audit {
                 *defect -= system.mass_times(i, slope) / step.h;
             }
             stepper.filter(defect);
-            for (error, &defect) in error.iter_mut().zip(&*defect) {
-                *error = norm::largest([*error, defect].into_iter());
-            }
+            norm::raise(error, defect);
         }
         Ok(())
     }

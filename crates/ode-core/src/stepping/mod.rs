@@ -232,6 +232,26 @@ pub enum Convergence {
     Apparent,
 }
 
+/// The bounds on the ratio of the next step size to the last.
+#[derive(Clone, Copy, Debug)]
+pub struct Growth {
+    /// What the error allows.
+    pub by_error: f64,
+    /// What all else allows, at any order.
+    pub most: f64,
+}
+
+impl Growth {
+    /// The next step is like the last.
+    pub const NONE: Self = Self { by_error: 1.0, most: 1.0 };
+
+    /// The ratio within both bounds.
+    #[inline]
+    pub fn ratio(self) -> f64 {
+        norm::smaller(self.by_error, self.most)
+    }
+}
+
 /// Attempts one step and interpolates within it. It knows nothing of output or events.
 ///
 /// Each [`attempt`](Self::attempt) is followed by [`accept`](Self::accept) or by
@@ -265,16 +285,9 @@ pub trait Stepper {
     /// turns a defect in the equations into the error that it causes, stiff or not.
     fn filter(&mut self, v: &mut [f64]);
 
-    /// The attempt stands. Given the ratio of the next step size to this one that the error
-    /// allows, returns the ratio to use, which may spare a factorisation or suit another order.
-    fn accept(&mut self, ratio: f64) -> f64;
-
-    /// The same, for a stepper that wants to know the ratio that the error allows apart from the
-    /// `most` that anything else does. This is what the driver calls.
-    #[inline]
-    fn accept_within(&mut self, by_error: f64, most: f64) -> f64 {
-        self.accept(by_error.min(most))
-    }
+    /// The attempt stands. Returns the ratio of the next step size to this one, which may differ
+    /// from that of `growth` to spare a factorisation or to suit another order.
+    fn accept(&mut self, growth: Growth) -> f64;
 
     /// The attempt is abandoned: after a setback, or without one for too large an error. Returns
     /// the largest ratio of the next step size to this one that is worth trying. That is 1 only

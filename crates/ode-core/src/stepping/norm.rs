@@ -48,3 +48,11 @@ pub fn first_non_finite(values: &[f64]) -> Option<usize> {
 fn find_non_finite(values: &[f64]) -> Option<usize> {
     values.iter().position(|value| !value.is_finite())
 }
+
+/// Raises the magnitude of each component of `error` to that of `other`, if that is larger.
+#[inline(always)]
+pub fn raise(error: &mut [f64], other: &[f64]) {
+    for (error, &other) in error.iter_mut().zip(other) {
+        *error = largest([*error, other].into_iter());
+    }
+}

@@ -4,7 +4,7 @@ use ode_core::Error;
 use ode_core::internal::coefficients::Spectrum;
 use ode_core::internal::norm::smaller;
 use ode_core::internal::{
-    Convergence, Engine, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
+    Convergence, Engine, Growth, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
 };
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
@@ -262,11 +262,7 @@ impl Stepper for CollocationStepper {
         v.copy_from_slice(filtered);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
-        self.accept_within(ratio, ratio)
-    }
-
-    fn accept_within(&mut self, by_error: f64, most: f64) -> f64 {
+    fn accept(&mut self, Growth { by_error, most }: Growth) -> f64 {
         std::mem::swap(&mut self.work.accepted, &mut self.work.attempted);
         self.accepted_h = Some(self.h);
         let Matrices { linearization, stage_system } = &mut self.matrices;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Convergence, ConvergenceTest, Interpolant, Profile, Setback, Setup, Step, Stepper, Structure,
-    System, Trial, Verdict, norm,
+    Convergence, ConvergenceTest, Growth, Interpolant, Profile, Setback, Setup, Step, Stepper,
+    Structure, System, Trial, Verdict, norm,
 };
 use ode_linalg::BandOrdering;
 use ode_linalg::internal::{
@@ -328,7 +328,8 @@ impl Stepper for CoupledStepper {
         self.matrices.resolve(&self.linearization.pencil(), v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
+    fn accept(&mut self, growth: Growth) -> f64 {
+        let ratio = growth.ratio();
         self.end_slopes.rotate_right(1);
         self.known_slopes += usize::from(self.formula.end_slope.is_some());
         self.linearization.accept(ratio, self.effort, self.matrices.stages.cost())

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Convergence, Engine, Interpolant, Profile, Setback, Setup, Step, Stepper, System, Trial,
+    Convergence, Engine, Growth, Interpolant, Profile, Setback, Setup, Step, Stepper, System,
+    Trial, norm,
 };
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
-    StageEquation, add_mass_times, constraints, hermite_weights, raise,
+    StageEquation, add_mass_times, constraints, hermite_weights,
 };
 
 use super::Formula;
@@ -153,7 +154,7 @@ impl DirkStepper {
         if let Some(weights) = &self.formula.jump_weights {
             self.slopes.combine(weights, &mut self.known);
             self.solver.damp(&mut self.known);
-            raise(error, &self.known);
+            norm::raise(error, &self.known);
         }
     }
 }
@@ -216,7 +217,8 @@ impl Stepper for DirkStepper {
         self.solver.filter(v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
+    fn accept(&mut self, growth: Growth) -> f64 {
+        let ratio = growth.ratio();
         self.predictor.accept();
         if self.formula.ends_on_stage {
             self.last_slope.copy_from_slice(&self.slopes[self.formula.end_row()]);

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Cause, Condition, Convergence, ConvergenceTest, Goal, Interpolant, Profile, Setback, Setup,
-    Step, Stepper, System, Trial, Verdict,
+    Cause, Condition, Convergence, ConvergenceTest, Goal, Growth, Interpolant, Profile, Setback,
+    Setup, Step, Stepper, System, Trial, Verdict,
 };
 use ode_linalg::internal::{Effort, Linearization, Point};
 
@@ -234,7 +234,8 @@ impl Stepper for NirkStepper {
         self.factors.resolve(&self.linearization.pencil(), v);
     }
 
-    fn accept(&mut self, ratio: f64) -> f64 {
+    fn accept(&mut self, growth: Growth) -> f64 {
+        let ratio = growth.ratio();
         let Iterate { formula, start, unknowns, .. } = &self.iterate;
         self.history.record(self.h, start, unknowns);
         self.failures = (self.failures - PARDON_PER_STEP).max(0.0);

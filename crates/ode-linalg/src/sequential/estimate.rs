@@ -1,7 +1,6 @@
 //! What turns the difference of an embedded pair into an error estimate that can be trusted.
 
 use ode_core::Tableau;
-use ode_core::internal::norm;
 
 /// The least share of `h` times a jump of `f` that an estimate must show. The jump then leaves an
 /// error of some tens of tolerances at the most.
@@ -76,14 +75,6 @@ pub fn jump_estimate(tableau: &Tableau, order: usize, weights: &[f64]) -> Option
     }
     second.truncate(second.iter().rposition(|&weight| weight != 0.0)? + 1);
     Some(second)
-}
-
-/// Raises each component of `error` to that of `other`, if that is larger.
-#[inline(always)]
-pub fn raise(error: &mut [f64], other: &[f64]) {
-    for (error, &other) in error.iter_mut().zip(other) {
-        *error = norm::largest([*error, other].into_iter());
-    }
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

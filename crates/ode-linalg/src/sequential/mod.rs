@@ -5,7 +5,7 @@ mod predictor;
 mod rows;
 mod solver;
 
-pub use estimate::{estimate_factor, jump_estimate, raise};
+pub use estimate::{estimate_factor, jump_estimate};
 pub use predictor::Predictor;
 pub use rows::{Rows, add_mass_times};
 pub use solver::{Diagonal, Iteration, SequentialSolver, StageEquation};
