@@ -71,9 +71,12 @@ fn filter_by_stages(formula: &Formula, matrices: &mut Matrices, scratch: &mut [F
             (1..formula.stages).for_each(|j| x.copy_within(..stride, j * stride));
             system.solve_in_place(&pencil, x, stride);
             for i in 0..n {
-                [x[i], x[stride + i]] = on_stages.map(|weights| {
-                    (0..formula.stages).map(|j| weights[j] * x[j * stride + i]).sum()
-                });
+                let (mut plain, mut sharp) = (0.0, 0.0);
+                for j in 0..formula.stages {
+                    plain += on_stages[0][j] * x[j * stride + i];
+                    sharp += on_stages[1][j] * x[j * stride + i];
+                }
+                (x[i], x[stride + i]) = (plain, sharp);
             }
         }
         (_, None) => {}

@@ -1,7 +1,7 @@
 //! Chooses the kernels for a pencil, and reduces a second-order system to the size of its positions.
 
 use ode_core::Error;
-use ode_core::internal::{Pattern, Setup, Structure};
+use ode_core::internal::{Budget, Pattern, Setup, Structure};
 
 use super::narrow::Narrow;
 use super::per_lane::PerLane;
@@ -29,6 +29,17 @@ pub trait Factorable: Element {
     /// The kernel for a dense matrix.
     fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error>;
 
+    /// The kernel without row exchanges for a band too wide for a pack's registers, if there is one.
+    fn less_narrow(
+        n: usize,
+        width: usize,
+        cpu: Cpu,
+        budget: &mut Budget,
+    ) -> Result<Option<Boxed<Self>>, Error> {
+        let _ = (n, width, cpu, budget);
+        Ok(None)
+    }
+
     /// The fast and the safe kernel for a large sparse matrix.
     fn sparse(
         pencil: &Pencil<'_>,
@@ -48,6 +59,19 @@ pub struct Kernels<E> {
 }
 
 impl Factorable for f64 {
+    fn less_narrow(
+        n: usize,
+        width: usize,
+        cpu: Cpu,
+        budget: &mut Budget,
+    ) -> Result<Option<Boxed<Self>>, Error> {
+        Ok(match width {
+            ..=4 => Some(Box::new(Narrow::<f64, 4>::new(n, cpu, budget)?)),
+            5 | 6 => Some(Box::new(Narrow::<f64, 6>::new(n, cpu, budget)?)),
+            _ => None,
+        })
+    }
+
     fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error> {
         Ok(Box::new(Dense::<f64>::blocked(
             pencil.n,
@@ -112,7 +136,7 @@ fn choose<E: Factorable>(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kerne
         2 => Some(Box::new(Narrow::<E, 2>::new(n, cpu, budget)?)),
         3 => Some(Box::new(Narrow::<E, 3>::new(n, cpu, budget)?)),
         _ if n <= pruned::MAX_SIZE => Some(Box::new(Pruned::new(n, cpu, budget)?)),
-        _ => None,
+        _ => E::less_narrow(n, width, cpu, budget)?,
     };
     let safe = match pencil.structure {
         Structure::Dense => E::dense(pencil, setup)?,

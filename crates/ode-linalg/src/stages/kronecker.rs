@@ -201,6 +201,8 @@ impl Terms {
 pub struct Kronecker {
     a: Vec<f64>,
     terms: Terms,
+    /// Whether the equations are multiplied by the factor of their mass term.
+    is_premultiplied: bool,
     numbering: Numbering,
     structure: Structure,
     values: Vec<f64>,
@@ -225,6 +227,7 @@ impl Kronecker {
     ) -> Result<Self, Error> {
         let s = a.len().isqrt();
         let inverse = if form == Form::Full { None } else { inverse(a, s, setup)? };
+        let is_premultiplied = inverse.is_some();
         let terms = Terms::new(a, inverse, pencil.damping.is_some());
         let (numbering, structure) = match form {
             Form::Full => (Numbering { stage: pencil.n, component: 1 }, Structure::Dense),
@@ -237,6 +240,7 @@ impl Kronecker {
         Ok(Self {
             a: a.to_vec(),
             terms,
+            is_premultiplied,
             numbering,
             structure,
             values,
@@ -294,7 +298,9 @@ impl Kronecker {
                 );
             }
         }
-        mix(&self.terms.mass, x, stride, first..len);
+        if self.is_premultiplied {
+            mix(&self.terms.mass, x, stride, first..len);
+        }
         for j in 0..s {
             (0..n).for_each(|i| self.scratch[self.numbering.of(j, i)] = x[j * stride + first + i]);
         }

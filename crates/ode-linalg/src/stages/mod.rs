@@ -118,21 +118,34 @@ impl StageSystem {
 /// Replaces the `s` stage vectors in `x`, which start `stride` apart, by `(matrix ⊗ I) x`.
 /// Only the components in `range` change.
 fn mix(matrix: &[f64], x: &mut [f64], stride: usize, range: std::ops::Range<usize>) {
-    /// Components are taken in chunks, so that the inner loops are vectorised.
-    const CHUNK: usize = 8;
     let s = matrix.len().isqrt();
-    let mut old = [[0.0; CHUNK]; ode_core::Tableau::MAX_STAGES];
-    for start in range.clone().step_by(CHUNK) {
-        let len = CHUNK.min(range.end - start);
+    let whole = range.start + range.len() / 4 * 4;
+    ode_core::with_small_size!(s in [2, 3, 4, 5] => {
+        mix_chunks::<4>(&matrix[..s * s], s, x, stride, range.start..whole);
+        mix_chunks::<1>(&matrix[..s * s], s, x, stride, whole..range.end);
+    });
+}
+
+/// [`mix`] for a range that divides into chunks of `W` components, which are vectorised.
+#[inline(always)]
+fn mix_chunks<const W: usize>(
+    matrix: &[f64],
+    s: usize,
+    x: &mut [f64],
+    stride: usize,
+    range: std::ops::Range<usize>,
+) {
+    let mut old = [[0.0; W]; ode_core::Tableau::MAX_STAGES];
+    for start in range.step_by(W) {
         for j in 0..s {
-            old[j][..len].copy_from_slice(&x[j * stride + start..][..len]);
+            old[j].copy_from_slice(&x[j * stride + start..][..W]);
         }
-        for (j, row) in matrix.chunks_exact(s).enumerate() {
-            let mut sum = [0.0; CHUNK];
-            for (weight, old) in row.iter().zip(&old) {
-                (0..CHUNK).for_each(|i| sum[i] += weight * old[i]);
+        for j in 0..s {
+            let mut sum = [0.0; W];
+            for k in 0..s {
+                (0..W).for_each(|i| sum[i] += matrix[j * s + k] * old[k][i]);
             }
-            x[j * stride + start..][..len].copy_from_slice(&sum[..len]);
+            x[j * stride + start..][..W].copy_from_slice(&sum);
         }
     }
 }
