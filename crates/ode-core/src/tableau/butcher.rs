@@ -92,12 +92,9 @@ impl Tableau {
     }
 
     /// The entry of A in row `i` and column `j`, counted from zero.
-    ///
-    /// # Panics
-    ///
-    /// Like a slice, if an index is not below [`stages`](Self::stages).
+    /// It is NaN if an index is not below [`stages`](Self::stages).
     pub fn a(&self, i: usize, j: usize) -> f64 {
-        self.row(i)[j]
+        if i.max(j) < self.stages() { self.row(i)[j] } else { f64::NAN }
     }
 
     pub(crate) fn row(&self, i: usize) -> &[f64] {

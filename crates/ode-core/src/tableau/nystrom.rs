@@ -93,19 +93,13 @@ impl NystromTableau {
     }
 
     /// The entry of A, which forms the stage positions, in row `i` and column `j`.
-    ///
-    /// # Panics
-    ///
-    /// Like a slice, if an index is not below [`stages`](Self::stages).
+    /// It is NaN if an index is not below [`stages`](Self::stages).
     pub fn a(&self, i: usize, j: usize) -> f64 {
-        self.a[i * self.stages()..][..self.stages()][j]
+        if i.max(j) < self.stages() { self.a[i * self.stages() + j] } else { f64::NAN }
     }
 
     /// The entry of A', which forms the stage velocities, in row `i` and column `j`.
-    ///
-    /// # Panics
-    ///
-    /// Like a slice, if an index is not below [`stages`](Self::stages).
+    /// It is NaN if an index is not below [`stages`](Self::stages).
     pub fn a_prime(&self, i: usize, j: usize) -> f64 {
         self.velocity.a(i, j)
     }

@@ -85,3 +85,14 @@ proptest! {
         prop_assert!(stable.stability_function().is_a_stable());
     }
 }
+
+#[test]
+fn an_entry_outside_the_matrix_is_nan() {
+    let midpoint = Tableau::new([[0.5]], [1.0], [0.5]).unwrap();
+    let nystrom = NystromTableau::from_first_order(&midpoint);
+    for (i, j) in [(0, 1), (1, 0), (usize::MAX, usize::MAX)] {
+        assert!(
+            [midpoint.a(i, j), nystrom.a(i, j), nystrom.a_prime(i, j)].iter().all(|a| a.is_nan())
+        );
+    }
+}
