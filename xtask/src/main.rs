@@ -2,6 +2,7 @@
 
 mod bench;
 mod coefficients;
+mod package;
 mod reproduce;
 mod verify_orders;
 
@@ -20,6 +21,8 @@ enum Command {
     Bench(bench::Options),
     /// Compute the methods' coefficients in extended precision and write them to ode-core
     Coefficients(coefficients::Options),
+    /// Pack the six crates, and run new projects that use the packages and a git URL
+    Package,
     /// Compute the source papers' tables and figures, and write them to docs/papers.md
     Reproduce(reproduce::Options),
     /// Check the order and stability of every named method, by analysis and by running it
@@ -30,6 +33,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Bench(options) => bench::run(&options),
         Command::Coefficients(options) => coefficients::run(&options),
+        Command::Package => package::run(),
         Command::Reproduce(options) => reproduce::run(&options),
         Command::VerifyOrders => verify_orders::run(),
     };

@@ -1,0 +1,156 @@
+//! `cargo xtask package`: packs the crates, and uses them as a newcomer would.
+//!
+//! Everything happens in a temporary directory. The new projects share one target directory and
+//! start from the workspace's lock file, so that their dependencies are built once.
+
+use std::error::Error;
+use std::path::{Path, PathBuf};
+use std::process::{self, Command};
+use std::{env, fs};
+
+use crate::Outcome;
+
+const CRATES: [&str; 6] =
+    ["ode-core", "ode-linalg", "ode-implicit", "ode-nystrom", "ode-problems", "odekit"];
+const REQUIRED_FILES: [&str; 3] = ["README.md", "LICENSE-APACHE", "LICENSE-MIT"];
+
+pub fn run() -> Outcome {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().ok_or("xtask has no workspace")?;
+    let scratch = Scratch::new(root)?;
+    let (version, patches) = scratch.pack()?;
+    let packaged = |name: &str, features: &str| {
+        format!("{name} = {{ version = \"={version}\", features = [{features}] }}\n")
+    };
+
+    // The feature makes this project build all six packages.
+    let readme = first_example(&fs::read_to_string(root.join("README.md"))?)?;
+    let dependency = packaged("odekit", "\"problems\"");
+    check_robertson(&scratch.run("from-packages", &(dependency + &patches), &readme)?)?;
+
+    for methods in ["ode-implicit", "ode-nystrom"] {
+        let dependencies = packaged("ode-core", "") + &packaged(methods, "") + &patches;
+        let example = crate_example(&root.join("crates").join(methods))?;
+        scratch.run(&format!("only-{methods}"), &dependencies, &example)?;
+    }
+
+    let dependency = format!("odekit = {{ git = {:?} }}\n", scratch.commit()?);
+    check_robertson(&scratch.run("from-git", &dependency, &readme)?)?;
+    println!("six packages, and four new projects that run");
+    Ok(())
+}
+
+/// A temporary directory, which is removed when this is dropped.
+struct Scratch<'a> {
+    workspace: &'a Path,
+    path: PathBuf,
+}
+
+impl<'a> Scratch<'a> {
+    fn new(workspace: &'a Path) -> Result<Self, Box<dyn Error>> {
+        let path = env::temp_dir().join(format!("odekit-package-{}", process::id()));
+        fs::create_dir(&path)?;
+        Ok(Self { workspace, path })
+    }
+
+    fn cargo(&self, directory: &Path) -> Command {
+        let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+        cargo.current_dir(directory).env("CARGO_TARGET_DIR", self.path.join("target"));
+        cargo
+    }
+
+    /// Packs and unpacks the crates. Returns their version, and the table of a manifest that puts
+    /// them in the registry's place.
+    fn pack(&self) -> Result<(String, String), Box<dyn Error>> {
+        // The new projects are the verification; cargo's own would build everything once more.
+        let mut package = self.cargo(self.workspace);
+        package.args(["package", "--locked", "--allow-dirty", "--no-verify"]);
+        output(package.args(CRATES.map(|name| format!("--package={name}"))))?;
+
+        let id = output(self.cargo(self.workspace).args(["pkgid", "odekit"]))?;
+        let version = id.trim().rsplit(['#', '@']).next().unwrap_or_default();
+        let mut patches = String::from("[patch.crates-io]\n");
+        for name in CRATES {
+            let archive = format!("target/package/{name}-{version}.crate");
+            output(Command::new("tar").current_dir(&self.path).args(["-xzf", &archive]))?;
+            let unpacked = self.path.join(format!("{name}-{version}"));
+            for file in REQUIRED_FILES {
+                if fs::read(unpacked.join(file)).ok() != Some(fs::read(self.workspace.join(file))?)
+                {
+                    return Err(format!("the package {name} lacks the workspace's {file}").into());
+                }
+            }
+            patches += &format!("{name} = {{ path = {unpacked:?} }}\n");
+        }
+        Ok((version.to_owned(), patches))
+    }
+
+    /// Commits the working tree, as it is now, to a new repository. Returns its URL.
+    fn commit(&self) -> Result<String, Box<dyn Error>> {
+        let repository = self.path.join("odekit.git");
+        output(Command::new("git").args(["init", "--quiet", "--bare"]).arg(&repository))?;
+        for arguments in [&["add", "--all"][..], &["commit", "--no-gpg-sign", "--message=Snapshot"]]
+        {
+            let mut git = Command::new("git");
+            git.current_dir(self.workspace).env("GIT_DIR", &repository).env("GIT_WORK_TREE", ".");
+            git.args(["-c", "user.name=xtask", "-c", "user.email=xtask@example.invalid"]);
+            output(git.args(arguments))?;
+        }
+        Ok(format!("file://{}", repository.display()))
+    }
+
+    /// Makes a new project, runs it, and returns what it prints.
+    fn run(&self, name: &str, dependencies: &str, main: &str) -> Result<String, Box<dyn Error>> {
+        let project = self.path.join(name);
+        fs::create_dir_all(project.join("src"))?;
+        let manifest = format!(
+            "[package]\nname = \"{name}\"\nedition = \"2024\"\n[workspace]\n\
+             [profile.dev]\ndebug = false\nincremental = false\n[dependencies]\n{dependencies}"
+        );
+        fs::write(project.join("Cargo.toml"), manifest)?;
+        fs::write(project.join("src/main.rs"), main)?;
+        fs::copy(self.workspace.join("Cargo.lock"), project.join("Cargo.lock"))?;
+        println!("building and running the project {name}");
+        output(self.cargo(&project).arg("run"))
+    }
+}
+
+impl Drop for Scratch<'_> {
+    fn drop(&mut self) {
+        if let Err(error) = fs::remove_dir_all(&self.path) {
+            eprintln!("could not remove {}: {error}", self.path.display());
+        }
+    }
+}
+
+/// What a command prints; if it fails, an error with what it complained of.
+fn output(command: &mut Command) -> Result<String, Box<dyn Error>> {
+    let output = command.output().map_err(|error| format!("{command:?}: {error}"))?;
+    if !output.status.success() {
+        return Err(format!("{command:?}:\n{}", String::from_utf8_lossy(&output.stderr)).into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// The first block of code in some Markdown.
+fn first_example(markdown: &str) -> Result<String, Box<dyn Error>> {
+    let block = markdown.split("```").nth(1).and_then(|block| block.split_once('\n'));
+    Ok(block.ok_or("an example is missing from the docs")?.1.to_owned())
+}
+
+/// The example that opens the docs of a crate, as a program. It checks its own answer.
+fn crate_example(directory: &Path) -> Result<String, Box<dyn Error>> {
+    let example = first_example(&fs::read_to_string(directory.join("src/lib.rs"))?)?;
+    let body = example.replace("//! # ", "").replace("//!", "");
+    Ok(format!("fn main() -> Result<(), ode_core::Error> {{\n{body}}}\n"))
+}
+
+/// Compares the state that the README's example prints with the published one.
+fn check_robertson(printed: &str) -> Outcome {
+    let numbers = printed.trim().trim_matches(['[', ']']).split(", ");
+    let state = numbers.map(str::parse).collect::<Result<Vec<f64>, _>>()?;
+    let problem = ode_problems::rober();
+    match problem.error(problem.span().1, &state) {
+        Some(error) if error < 1e-6 => Ok(()),
+        _ => Err(format!("the README's example prints a wrong state: {printed}").into()),
+    }
+}
