@@ -20,9 +20,14 @@ type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) + 'a>;
 /// and neither is a jump of `g` made by an action or a restart.
 ///
 /// ```
-/// use ode_core::Event;
+/// use ode_core::{Event, Ivp, Solver};
+/// use ode_implicit::Radau;
 ///
 /// let bounce = Event::new(|_t, y| y[0]).falling().action(|_t, y| y[1] *= -0.9);
+/// let ball = Ivp::new(|_t, y, dy| dy.copy_from_slice(&[y[1], -10.0]), (0.0, 3.0), [5.0, 0.0]);
+/// let solution = Solver::new(Radau::default()).solve(ball.event(bounce))?;
+/// assert!((solution.events()[1].time - 2.8).abs() < 1e-9);
+/// # Ok::<(), ode_core::Error>(())
 /// ```
 #[must_use = "an event does nothing until it is added to a problem"]
 pub struct Event<'a> {

@@ -44,6 +44,19 @@ impl<'a> Ivp<'a> {
 
     /// Like [`new`](Self::new), for a right-hand side that can fail. Its error ends the run and
     /// becomes the `source` of the solver's error; [`Stop`](crate::Stop) ends it without one.
+    ///
+    /// ```
+    /// use ode_core::{ErrorKind, Ivp, Solver};
+    /// use ode_implicit::Radau;
+    ///
+    /// let inflow = [2.0, 2.0];
+    /// let tank = |t: f64, _y: &[f64], dy: &mut [f64]| -> Result<(), &str> {
+    ///     dy[0] = *inflow.get(t as usize).ok_or("the measurements end here")?;
+    ///     Ok(())
+    /// };
+    /// let result = Solver::new(Radau::default()).solve(Ivp::fallible(tank, (0.0, 5.0), [0.0]));
+    /// assert_eq!(result.unwrap_err().kind(), ErrorKind::Model);
+    /// ```
     pub fn fallible<E: Into<ModelError>>(
         mut rhs: impl FnMut(f64, &[f64], &mut [f64]) -> Result<(), E> + 'a,
         span: (f64, f64),

@@ -41,6 +41,27 @@ pub trait Ode {
 
 /// The right-hand side of `M y'' = f(t, y, y')` as a type; see
 /// [`SecondOrderIvp::from_model`](crate::SecondOrderIvp::from_model).
+///
+/// ```
+/// use ode_core::{ModelError, SecondOrderIvp, SecondOrderOde, Solver};
+/// use ode_implicit::Radau;
+///
+/// struct Spring {
+///     stiffness: f64,
+/// }
+///
+/// impl SecondOrderOde for Spring {
+///     fn rhs(&mut self, _t: f64, y: &[f64], _v: &[f64], a: &mut [f64]) -> Result<(), ModelError> {
+///         a[0] = -self.stiffness * y[0];
+///         Ok(())
+///     }
+/// }
+///
+/// let problem = SecondOrderIvp::from_model(Spring { stiffness: 4.0 }, (0.0, 1.0), [1.0], [0.0]);
+/// let solution = Solver::new(Radau::default()).solve(problem)?;
+/// assert!((solution.final_positions()[0] - 2f64.cos()).abs() < 1e-6);
+/// # Ok::<(), ode_core::Error>(())
+/// ```
 pub trait SecondOrderOde {
     /// Writes `f(t, y, v)` into `a`, which arrives zeroed; `v` is `y'`.
     ///

@@ -49,6 +49,21 @@ struct Piece {
 }
 
 /// The states that a run saved, where it ended, its events and its cost.
+///
+/// ```
+/// use ode_core::{Ivp, Save, Solver};
+/// use ode_implicit::Radau;
+///
+/// let decay = Ivp::new(|_t, y, dy| dy[0] = -y[0], (0.0, 2.0), [1.0]);
+/// let solution = Solver::new(Radau::default()).save(Save::Dense).solve(decay)?;
+/// assert!(solution.iter().all(|(t, y)| (y[0] - (-t).exp()).abs() < 1e-6));
+/// assert!((solution.at(0.7)?[0] - (-0.7f64).exp()).abs() < 1e-6);
+///
+/// let mut csv = Vec::new();
+/// solution.write_csv(&mut csv)?;
+/// assert!(csv.starts_with(b"t,y0\n0.0,1.0\n"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Solution {
     order: Order,

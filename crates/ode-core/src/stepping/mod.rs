@@ -16,7 +16,8 @@ use crate::problem::System;
 
 /// A method that a [`Solver`](crate::Solver) can run.
 ///
-/// This trait is sealed. To run coefficients of your own, make a [`Tableau`](crate::Tableau).
+/// This trait is sealed. To run coefficients of your own, give a [`Tableau`](crate::Tableau) to
+/// `RungeKutta` of `ode-implicit`.
 pub trait Method: Build {}
 
 /// The sealed part of [`Method`].
