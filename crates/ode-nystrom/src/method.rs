@@ -94,6 +94,7 @@ impl Sdirkng {
     }
 }
 
+#[doc(hidden)]
 impl Build for Sdirkng {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         static FORMULAS: [OnceLock<Formula>; 2] = [const { OnceLock::new() }; 2];

@@ -112,6 +112,7 @@ impl NamedMethod {
     }
 }
 
+#[doc(hidden)]
 impl Build for NamedMethod {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let method: &dyn Build = match &self.family {

@@ -57,6 +57,7 @@ impl Radau {
     }
 }
 
+#[doc(hidden)]
 impl Build for Radau {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let choice =
@@ -145,6 +146,7 @@ impl Default for Gauss {
     }
 }
 
+#[doc(hidden)]
 impl Build for Gauss {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let form = (self.solver == StageSolver::Full).then_some(Form::Full);
@@ -201,6 +203,7 @@ impl Birk {
     }
 }
 
+#[doc(hidden)]
 impl Build for Birk {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let form = Some(Form::Banded(self.ordering));
@@ -276,6 +279,7 @@ impl Default for Sirk {
     }
 }
 
+#[doc(hidden)]
 impl Build for Sirk {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let formula = self.formula();

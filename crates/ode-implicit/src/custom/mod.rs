@@ -98,6 +98,7 @@ fn second_formula(tableau: &Tableau) -> Option<&[f64]> {
     tableau.embedded().filter(|&other| tableau.b().iter().zip(other).any(differs))
 }
 
+#[doc(hidden)]
 impl Build for RungeKutta {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         let ability = match &self.formula {

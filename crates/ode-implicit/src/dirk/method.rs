@@ -61,6 +61,7 @@ impl Sdirk {
     }
 }
 
+#[doc(hidden)]
 impl Build for Sdirk {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         static FORMULAS: [OnceLock<Arc<Formula>>; 3] = [const { OnceLock::new() }; 3];

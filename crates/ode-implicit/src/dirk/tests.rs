@@ -9,6 +9,7 @@ use super::{DirkStepper, Formula};
 
 struct Any(Tableau);
 
+#[doc(hidden)]
 impl Build for Any {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         DirkStepper::build(Arc::new(Formula::new(&self.0)), system, setup)

@@ -188,6 +188,7 @@ impl Default for Nirk {
     }
 }
 
+#[doc(hidden)]
 impl Build for Nirk {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         self.check()?;
