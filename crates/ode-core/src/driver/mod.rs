@@ -97,11 +97,13 @@ impl<'a> Driver<'a> {
         method: &dyn Build,
         settings: &Settings,
     ) -> Result<Self, Error> {
+        let budget = Budget::new(settings.max_memory).leaving(definition.bookkeeping());
+        budget.check_headroom()?;
         let (mut system, course) = System::new(definition)?;
         let n = system.dimension();
         settings.check(n, course.span)?;
         let mut setup = Setup {
-            budget: Budget::new(settings.max_memory),
+            budget,
             threads: settings.threads,
             instructions: settings.instructions,
             adaptive: settings.fixed_step.is_none(),
@@ -146,7 +148,7 @@ impl<'a> Driver<'a> {
             clock: Clock::new(course.span, course.breakpoints),
             controller: Controller::default(),
             audit: Audit::new(n, budget)?,
-            strays: Strays { sides: budget.vector(n)?, any: false },
+            strays: Strays::new(n, budget)?,
             y0: course.y0,
             now: Point {
                 y: budget.vector(n)?,
@@ -183,7 +185,8 @@ impl<'a> Driver<'a> {
     }
 
     pub fn output_budget(&self) -> Budget {
-        Budget::new(self.limits.memory)
+        // The solution, or the error, ends with two copies of the final state.
+        Budget::new(self.limits.memory).leaving(2 * size_of_val(self.state()))
     }
 
     pub fn recorder<'s>(&self, save: &'s Save) -> Recorder<'s> {

@@ -2,29 +2,47 @@
 //!
 //! A concentration that sinks below its `atol` can come out negative, where the equations may be
 //! unstable. Every later step is then accurate, and the result is nonsense. The sign is known to be
-//! an error's work if `f`, with the component put at zero, does not drive it to that side.
+//! an error's work if `f`, with the component put at zero, does not drive it to that side, and
+//! if it then gathers speed. The first test alone can mislead where stiff components are coupled.
 
 use super::Driver;
-use crate::error::Cause;
+use crate::error::{Cause, Purpose};
+use crate::memory::Budget;
 use crate::{Error, with_small_size};
 
 /// In units of `atol`: how near zero a crossing must end for an error to have caused it, and how
 /// far the component must then go to have run away.
 const NEAR_ZERO: f64 = 10.0;
 const RUNAWAY: f64 = 200.0;
+/// A runaway is this much faster in its last step than on average since it crossed. That shows once
+/// the step is at most [`LAST_SHARE`] of that time.
+const ACCELERATION: f64 = 1.5;
+const LAST_SHARE: f64 = 1.0 / 3.0;
+
+/// What is known of the sign of one component.
+#[derive(Clone, Copy, Default)]
+struct Sign {
+    /// The side of zero that it has strayed to, or zero; and when it did.
+    side: f64,
+    since: f64,
+    /// Whether it has come from well below zero, and from well above. Such a side is no stray's.
+    has_left: [bool; 2],
+}
 
 /// The components that are across zero without a reason.
 pub(super) struct Strays {
-    /// For each component, the sign that it has strayed to, or zero.
-    pub sides: Vec<f64>,
-    pub any: bool,
+    signs: Vec<Sign>,
+    any: bool,
 }
 
 impl Strays {
+    pub fn new(n: usize, budget: &mut Budget) -> Result<Self, Error> {
+        Ok(Self { signs: budget.zeros(n, 1, Purpose::Workspace)?, any: false })
+    }
+
     pub fn forget(&mut self) {
-        if std::mem::take(&mut self.any) {
-            self.sides.fill(0.0);
-        }
+        self.any = false;
+        self.signs.fill(Sign::default());
     }
 }
 
@@ -43,7 +61,8 @@ impl Driver<'_> {
 
     fn follow_strays(&mut self) -> Result<(), Error> {
         let Self { system, now, trial, tolerance, strays, clock, audit, .. } = self;
-        let (y, sides) = (&now.y, &mut strays.sides);
+        let (before, y, signs) = (&trial.end_state, &now.y, &mut strays.signs);
+        let h = self.last_attempt.unwrap_or(0.0);
         // The sign with which `f_i` drives `y_i`; zero if the mass matrix mixes it with others.
         let drive =
             |system: &super::System<'_>, i: usize| match system.mass().map(|mass| mass.row(i)) {
@@ -51,40 +70,51 @@ impl Driver<'_> {
                 Some(&[(j, m)]) if j == i => clock.direction() * m.signum(),
                 Some(_) => 0.0,
             };
-        let is_new = |i: usize| trial.end_state[i] * y[i] < 0.0;
+        let is_new = |i: usize| before[i] * y[i] < 0.0;
         let (mut any_new, mut runaway) = (false, None);
-        for i in 0..y.len() {
-            let size = y[i].abs() / tolerance.absolute(i);
-            if sides[i] * y[i] > 0.0 {
-                runaway = runaway.or((size > RUNAWAY).then_some(i));
-            } else if sides[i] == 0.0 && is_new(i) && size <= NEAR_ZERO && drive(system, i) != 0.0 {
-                (sides[i], any_new) = (y[i].signum(), true);
-            } else {
-                sides[i] = 0.0;
+        for (i, sign) in signs.iter_mut().enumerate() {
+            let atol = tolerance.absolute(i);
+            if sign.side * y[i] > 0.0 {
+                let share = h / (clock.time() - sign.since).abs();
+                if y[i].abs() > RUNAWAY * atol && share <= LAST_SHARE {
+                    if (y[i] - before[i]) / y[i] > ACCELERATION * share {
+                        runaway = runaway.or(Some(i));
+                    } else {
+                        sign.side = 0.0;
+                    }
+                }
+                continue;
+            }
+            let is_return = std::mem::take(&mut sign.side) != 0.0;
+            if is_new(i) {
+                sign.has_left[usize::from(before[i] > 0.0)] |= before[i].abs() > NEAR_ZERO * atol;
+                let is_known = is_return || sign.has_left[usize::from(y[i] > 0.0)];
+                if !is_known && y[i].abs() <= NEAR_ZERO * atol && drive(system, i) != 0.0 {
+                    (sign.side, sign.since, any_new) = (y[i].signum(), clock.time(), true);
+                }
             }
         }
         if any_new || runaway.is_some() {
             let [state, slope, _] = audit.vectors();
-            (0..y.len()).for_each(|i| state[i] = if sides[i] == 0.0 { y[i] } else { 0.0 });
+            (0..y.len()).for_each(|i| state[i] = if signs[i].side == 0.0 { y[i] } else { 0.0 });
             system.rhs(now.slope_time, state, slope)?;
             // A NaN proves nothing, and counts as a reason.
             let has_reason = |i: usize, side: f64| {
                 side != 0.0 && !(..=0.0).contains(&(side * drive(system, i) * slope[i]))
             };
             if let Some(component) =
-                runaway.filter(|_| !(0..y.len()).any(|i| has_reason(i, sides[i])))
+                runaway.filter(|_| !(0..y.len()).any(|i| has_reason(i, signs[i].side)))
             {
                 return Err(Cause::LostSign { component, value: y[component] }.into());
             }
-            for i in 0..y.len() {
-                if (is_new(i) && has_reason(i, sides[i]))
-                    || y[i].abs() > RUNAWAY * tolerance.absolute(i)
-                {
-                    sides[i] = 0.0;
+            for (i, sign) in signs.iter_mut().enumerate() {
+                let is_far = runaway.is_some() && y[i].abs() > RUNAWAY * tolerance.absolute(i);
+                if is_far || (is_new(i) && has_reason(i, sign.side)) {
+                    sign.side = 0.0;
                 }
             }
         }
-        strays.any = sides.iter().any(|&side| side != 0.0);
+        strays.any = signs.iter().any(|sign| sign.side != 0.0);
         Ok(())
     }
 }

@@ -5,6 +5,7 @@
 //! runs of a colour at once: an equation that does not notice is cleared of its run. So a stencil
 //! takes `log n` rounds of a few evaluations each.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use super::{Colouring, Pattern, Probe, Structure, System};
@@ -39,7 +40,7 @@ pub(super) fn detect(
     while width > 1 {
         width /= 2;
         // The halves, their pattern and those that remain are all held at once.
-        budget.clone().charge::<[usize; 6]>(suspects.len(), 2, Purpose::Matrix)?;
+        black_box(budget.clone().reserved::<[usize; 6]>(suspects.len(), 2, Purpose::Matrix)?);
         let halves = suspects.iter().flat_map(|&(i, run)| [(i, 2 * run), (i, 2 * run + 1)]);
         let halves: Vec<_> = halves.filter(|&(_, run)| run * width < n).collect();
         let structure = Structure::Sparse(Arc::new(Pattern::new(n, &halves)?));

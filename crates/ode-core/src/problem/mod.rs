@@ -90,6 +90,31 @@ impl<'a> Definition<'a> {
     }
 }
 
+impl Definition<'_> {
+    /// A bound on the bytes that are allocated outside the budget at any one time: two copies of
+    /// the final state, and the index lists made from a pattern or a mass matrix.
+    pub(crate) fn bookkeeping(&self) -> usize {
+        const FOR_A_ROW: usize = 256;
+        const FOR_AN_ENTRY: usize = 96;
+        let len = self.course.y0.len();
+        let pattern = match &self.structure {
+            StructureInput::Dense | StructureInput::Banded { .. } => None,
+            StructureInput::Sparse(entries) => Some(entries.len()),
+            StructureInput::Detected => Some(8 * len),
+        };
+        let mass = match &self.mass {
+            MassInput::Identity => None,
+            MassInput::Diagonal(values) => Some(values.len()),
+            MassInput::Entries(entries) => Some(entries.len()),
+        };
+        let lists = |entries: usize| {
+            len.saturating_mul(FOR_A_ROW).saturating_add(entries.saturating_mul(FOR_AN_ENTRY))
+        };
+        let lists = [pattern, mass].into_iter().flatten().map(lists);
+        lists.fold(2 * size_of_val(&self.course.y0[..]), usize::saturating_add)
+    }
+}
+
 impl fmt::Debug for Definition<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Problem")

@@ -14,6 +14,9 @@ use crate::element::Element;
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, Isa};
 
+/// Room for the buffers, sized by the caches, that faer's first matrix product allocates.
+const PACKING_BYTES: usize = 16 << 20;
+
 /// A number for which faer has blocked kernels.
 pub trait FaerScalar: Element + faer::traits::ComplexField {
     /// The size from which they are the faster.
@@ -50,6 +53,7 @@ pub struct Dense<E> {
 impl<E: FaerScalar> Dense<E> {
     /// Like [`new`](Self::new), with faer's blocked factorisation if the matrix is large.
     pub fn blocked(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        budget.leave(if n >= E::BLOCKED_FROM { PACKING_BYTES } else { 0 });
         let mut dense = Self::new(n, cpu, budget)?;
         if n >= E::BLOCKED_FROM {
             dense.blocked = Some(Box::new(Blocked {
