@@ -7,6 +7,12 @@ use super::Point;
 
 /// `√ε`, which balances truncation against rounding.
 const RELATIVE_INCREMENT: f64 = 1.490_116_119_384_765_6e-8;
+/// Within the tolerance, a perturbation grows to this share of its component. Rounding errors in a
+/// Jacobian, unlike truncation errors, break the linear invariants of `f`, and a correction carries
+/// them into the solution in the ratio of its size to the perturbation's.
+const LARGEST_INCREMENT: f64 = 1e-4;
+/// So it is also at least this share of a likely correction: the tolerance, or a smaller component.
+const CORRECTION_SHARE: f64 = 1e-2;
 
 pub(super) struct Differences {
     colouring: Colouring,
@@ -38,9 +44,11 @@ impl<'a> Increments<'a> {
     /// The perturbation of component `j`, away from zero, where `f` is the likelier to be defined.
     /// It follows the component far below its tolerance, since `f` may be very nonlinear in it.
     fn of(&self, j: usize) -> f64 {
-        let y = self.point.y[j];
+        let (y, tolerance) = (self.point.y[j], 1.0 / self.point.weights[j]);
         (RELATIVE_INCREMENT * y.abs())
-            .max(self.share / self.point.weights[j])
+            .max(tolerance.min(LARGEST_INCREMENT * y.abs()))
+            .max(CORRECTION_SHARE * tolerance.min(y.abs()))
+            .max(self.share * tolerance)
             .max(self.floor)
             .copysign(y)
     }
