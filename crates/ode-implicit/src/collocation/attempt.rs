@@ -182,17 +182,22 @@ impl<const S: usize> Attempt<'_, '_, S> {
                 end_slope,
                 isa.combine(&coefficients.end_slope, &increments),
             );
+            let start_slope = load(step.slope, block);
+            let at_start = isa.mul_add(
+                negated_h,
+                start_slope,
+                isa.combine(&coefficients.start_slope, &increments),
+            );
             scratch[block] = match self.formula.end_stage {
+                None if self.formula.modal.is_some() => {
+                    estimate::symmetric_defect::<S>(isa, at_start, at_end)
+                }
                 None => at_end,
                 Some(j) => {
                     let change = isa.sub(end_slope, stages.slopes[j * stages.blocks + block]);
                     is_doubtful |=
                         estimate::is_stagnant(isa, step, at_end, change, stages.start[block][1]);
-                    isa.mul_add(
-                        negated_h,
-                        load(step.slope, block),
-                        isa.combine(&coefficients.start_slope, &increments),
-                    )
+                    at_start
                 }
             };
         }

@@ -26,9 +26,22 @@ const LEAST_SHARE: f64 = 0.01;
 /// and the errors of a stiff one die out rather than add up.
 const SHARP_SHARE: f64 = 0.3;
 
+/// The share of a singly implicit method's local errors that is taken to add up. It keeps the global
+/// error within a thousand tolerances over some twenty periods of an oscillation.
+const ACCUMULATION: f64 = 0.3;
+
 /// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.
 pub(super) fn relaxed_order(stages: usize) -> f64 {
     if stages == 1 { 2.0 } else { 1.25 * stages as f64 + 1.0 }
+}
+
+/// The defect of a Gauss step, from those at both ends. For a smooth solution they are equal but
+/// for the sign `(-1)^s`, so this is either. A jump before the first node shows only at the start,
+/// and one in the middle would cancel in their mean.
+#[inline(always)]
+pub(super) fn symmetric_defect<const S: usize>(isa: impl Isa, at_start: F4, at_end: F4) -> F4 {
+    let share = if S.is_multiple_of(2) { -0.5 } else { 0.5 };
+    isa.mul_add(isa.splat(share), at_start, isa.mul(isa.splat(1.5), at_end))
 }
 
 /// Replaces the first vector of `scratch` by the plain filter applied to it, and the second by the
@@ -112,7 +125,7 @@ pub(super) fn accumulation(formula: &Formula, accuracy: f64) -> f64 {
     // No step can be held to fewer than a few rounding errors.
     let most = accuracy / (16.0 * f64::EPSILON);
     if lacks_an_order {
-        (0.02 * accuracy.powf(-1.0 / formula.stages as f64)).min(most).max(1.0)
+        (ACCUMULATION * accuracy.powf(-1.0 / formula.stages as f64)).min(most).max(1.0)
     } else {
         1.0
     }

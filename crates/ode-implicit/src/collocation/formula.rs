@@ -88,6 +88,11 @@ impl Formula {
             ),
             Spectrum::Single { lambda, .. } => (None, lambda, stages as f64 + 1.0),
         };
+        let advice = match (c.contains(&1.0), &modal) {
+            (true, Some(_)) => "loosen the tolerances, and check the Jacobian and the breakpoints",
+            (false, Some(_)) => "use `radau`, which damps the stiff errors that Gauss methods keep",
+            (_, None) => "loosen the tolerances, or use `radau`",
+        };
         let middle = 0.6 * c[stages - 1].max(1.0);
         Self {
             coefficients,
@@ -107,6 +112,7 @@ impl Formula {
             },
             taylor: Taylor::new(c),
             profile: Profile {
+                advice,
                 safety: SAFETY,
                 overshoots: c[stages - 1] > 1.0,
                 sees_jumps: c.contains(&1.0),
