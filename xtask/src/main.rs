@@ -4,6 +4,7 @@ mod bench;
 mod coefficients;
 mod package;
 mod reproduce;
+mod sweep;
 mod verify_orders;
 
 use std::process::ExitCode;
@@ -25,6 +26,8 @@ enum Command {
     Package,
     /// Compute the source papers' tables and figures, and write them to docs/papers.md
     Reproduce(reproduce::Options),
+    /// Run every method on every test problem at every tolerance, in search of a wrong success
+    Sweep(sweep::Options),
     /// Check the order and stability of every named method, by analysis and by running it
     VerifyOrders,
 }
@@ -35,6 +38,7 @@ fn main() -> ExitCode {
         Command::Coefficients(options) => coefficients::run(&options),
         Command::Package => package::run(),
         Command::Reproduce(options) => reproduce::run(&options),
+        Command::Sweep(options) => sweep::run(&options),
         Command::VerifyOrders => verify_orders::run(),
     };
     match outcome {
