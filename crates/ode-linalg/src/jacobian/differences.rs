@@ -13,11 +13,13 @@ const RELATIVE_INCREMENT: f64 = 1.490_116_119_384_765_6e-8;
 const LARGEST_INCREMENT: f64 = 1e-4;
 /// So it is also at least this share of a likely correction: the tolerance, or a smaller component.
 const CORRECTION_SHARE: f64 = 1e-2;
+/// For the same reason, differences serve only until a tolerance has grown this many times.
+const OUTGROWN: f64 = 1e2;
 
 pub(super) struct Differences {
     colouring: Colouring,
     evaluations: usize,
-    /// The perturbed state, `f` there, and `f` at the point itself.
+    /// The perturbed state, `f` there, and `f` and the weights at the point itself.
     scratch: Vec<f64>,
 }
 
@@ -45,9 +47,11 @@ impl<'a> Increments<'a> {
     /// It follows the component far below its tolerance, since `f` may be very nonlinear in it.
     fn of(&self, j: usize) -> f64 {
         let (y, tolerance) = (self.point.y[j], 1.0 / self.point.weights[j]);
+        // A component that is exactly zero has yet to show its size.
+        let correction = if y == 0.0 { tolerance } else { tolerance.min(y.abs()) };
         (RELATIVE_INCREMENT * y.abs())
             .max(tolerance.min(LARGEST_INCREMENT * y.abs()))
-            .max(CORRECTION_SHARE * tolerance.min(y.abs()))
+            .max(CORRECTION_SHARE * correction)
             .max(self.share * tolerance)
             .max(self.floor)
             .copysign(y)
@@ -65,13 +69,22 @@ impl Differences {
         Ok(Self {
             evaluations: colouring.colours() * (len / n.max(1)),
             colouring,
-            scratch: budget.vector(3 * len)?,
+            scratch: budget.vector(4 * len)?,
         })
     }
 
     /// The evaluations of `f` that a Jacobian takes.
     pub fn evaluations(&self) -> usize {
         self.evaluations
+    }
+
+    /// Whether the last perturbations are too small for corrections measured by these weights.
+    pub fn is_outgrown(&self, weights: &[f64]) -> bool {
+        let former = &self.scratch[3 * weights.len()..];
+        former
+            .iter()
+            .zip(weights)
+            .fold(false, |any, (former, now)| any | (*former > OUTGROWN * now))
     }
 
     pub fn evaluate(
@@ -83,7 +96,9 @@ impl Differences {
     ) -> Result<(), Setback> {
         let (n, len) = (system.equations(), system.dimension());
         let (state, rest) = self.scratch.split_at_mut(len);
-        let (perturbed, own_slope) = rest.split_at_mut(len);
+        let (perturbed, rest) = rest.split_at_mut(len);
+        let (own_slope, weights) = rest.split_at_mut(len);
+        weights.copy_from_slice(&point.weights[..len]);
         let slope = match point.slope {
             Some(slope) => slope,
             None => {

@@ -73,6 +73,8 @@ pub struct Linearization {
     /// Whether the Jacobian was taken within the step, where a shorter step may not come.
     is_ahead: bool,
     is_by_differences: bool,
+    /// Whether the state has outgrown the Jacobian, which is then renewed after this step.
+    is_outgrown: bool,
 }
 
 impl Linearization {
@@ -85,6 +87,7 @@ impl Linearization {
             factored: None,
             is_ahead: false,
             is_by_differences: false,
+            is_outgrown: false,
         })
     }
 
@@ -153,6 +156,9 @@ impl Linearization {
         step: &Step<'_>,
         factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
     ) -> Result<(), Setback> {
+        if self.age == Age::Old && self.jacobian.is_outgrown(step.weights) {
+            self.age = Age::Due;
+        }
         if self.is_out_of_date(system, step)? {
             system.stats.factorizations += 1;
             self.factor(step, factor)?;
@@ -173,6 +179,7 @@ impl Linearization {
                 &Point { t: step.t, y: step.y, slope: Some(step.slope), weights: step.weights },
             )?;
         }
+        self.is_outgrown = self.jacobian.is_outgrown(step.weights);
         Ok(!self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()))
     }
 
@@ -197,18 +204,21 @@ impl Linearization {
         let (factor, jacobian) = self.prices(effort, cost);
         // A step that the safety factor still covers is not shortened at a high price either.
         let holds = self.factored.is_some()
+            & !self.is_outgrown
             & !effort.is_worth(jacobian + factor)
             & (ratio >= larger(1.0 - 0.1 * factor, MIN_HOLD))
             & (ratio <= 1.0 + HOLD_PER_PRICE * factor)
             & (ratio <= MAX_HOLD);
-        self.age = if !holds & effort.is_worth(jacobian) { Age::Due } else { Age::Old };
+        let is_due = self.is_outgrown | (!holds & effort.is_worth(jacobian));
+        self.age = if is_due { Age::Due } else { Age::Old };
         if holds { 1.0 } else { ratio }
     }
 
     /// The same where the factors serve any step size, so that only a new Jacobian costs new ones.
     pub fn accept_any_step(&mut self, effort: Effort, cost: Cost) {
         let (factor, jacobian) = self.prices(effort, cost);
-        self.age = if effort.is_worth(jacobian + factor) { Age::Due } else { Age::Old };
+        let is_due = self.is_outgrown | effort.is_worth(jacobian + factor);
+        self.age = if is_due { Age::Due } else { Age::Old };
     }
 
     /// The costs of a factorisation and of a Jacobian, in units of the iterations of a step.

@@ -115,6 +115,12 @@ impl Jacobian {
         self.is_supplied
     }
 
+    /// Whether it comes from differences that are too fine for a state with these weights.
+    #[inline]
+    pub fn is_outgrown(&self, weights: &[f64]) -> bool {
+        !self.is_supplied && self.differences.is_outgrown(weights)
+    }
+
     /// Whether every value is finite.
     pub fn is_finite(&self) -> bool {
         norm::first_non_finite(&self.values).is_none()
