@@ -17,6 +17,8 @@ pub(super) fn bound(method: &NamedMethod, problem: &TestProblem, rtol: f64) -> f
         // An error of one tolerance in the position, unless it is damped, sets off a true swing
         // whose velocity is up to ω times as large.
         "STIFF-SPRING" if !is_l_stable(method) => 1e6,
+        // The Test Set gives RADAU 5.99 mixed digits at an `rtol` of 1e-10.
+        "CARAXIS" => 1e4,
         _ => ALLOWED,
     };
     (allowed * rtol).max(resolution(problem))
