@@ -14,10 +14,8 @@ use crate::{Error, with_small_size};
 /// far the component must then go to have run away.
 const NEAR_ZERO: f64 = 10.0;
 const RUNAWAY: f64 = 200.0;
-/// A runaway is this much faster in its last step than on average since it crossed. That shows once
-/// the step is at most [`LAST_SHARE`] of that time.
+/// A runaway is this much faster in its last stretch than on average since it crossed.
 const ACCELERATION: f64 = 1.5;
-const LAST_SHARE: f64 = 1.0 / 3.0;
 
 /// What is known of the sign of one component.
 #[derive(Clone, Copy, Default)]
@@ -25,8 +23,26 @@ struct Sign {
     /// The side of zero that it has strayed to, or zero; and when it did.
     side: f64,
     since: f64,
+    /// The time and the value at which its last stretch began.
+    mark: (f64, f64),
     /// Whether it has come from well below zero, and from well above. Such a side is no stray's.
     has_left: [bool; 2],
+}
+
+impl Sign {
+    /// Whether a stray is past `far` and gathering speed.
+    /// Speed is taken over a stretch, since an undamped stiff error can outweigh a single step.
+    fn runs_away(&mut self, t: f64, y: f64, far: f64) -> bool {
+        let (start, value) = self.mark;
+        if y.abs() <= 0.5 * far {
+            self.mark = (t, y);
+        } else if y.abs() > far.max(2.0 * value.abs()) {
+            self.mark = (t, y);
+            let share = (t - start) / (t - self.since);
+            return (y - value) / y > ACCELERATION * share;
+        }
+        false
+    }
 }
 
 /// The components that are across zero without a reason.
@@ -62,7 +78,6 @@ impl Driver<'_> {
     fn follow_strays(&mut self) -> Result<(), Error> {
         let Self { system, now, trial, tolerance, strays, clock, audit, .. } = self;
         let (before, y, signs) = (&trial.end_state, &now.y, &mut strays.signs);
-        let h = self.last_attempt.unwrap_or(0.0);
         // The sign with which `f_i` drives `y_i`; zero if the mass matrix mixes it with others.
         let drive =
             |system: &super::System<'_>, i: usize| match system.mass().map(|mass| mass.row(i)) {
@@ -75,13 +90,8 @@ impl Driver<'_> {
         for (i, sign) in signs.iter_mut().enumerate() {
             let atol = tolerance.absolute(i);
             if sign.side * y[i] > 0.0 {
-                let share = h / (clock.time() - sign.since).abs();
-                if y[i].abs() > RUNAWAY * atol && share <= LAST_SHARE {
-                    if (y[i] - before[i]) / y[i] > ACCELERATION * share {
-                        runaway = runaway.or(Some(i));
-                    } else {
-                        sign.side = 0.0;
-                    }
+                if sign.runs_away(clock.time(), y[i], RUNAWAY * atol) {
+                    runaway = runaway.or(Some(i));
                 }
                 continue;
             }
@@ -91,6 +101,7 @@ impl Driver<'_> {
                 let is_known = is_return || sign.has_left[usize::from(y[i] > 0.0)];
                 if !is_known && y[i].abs() <= NEAR_ZERO * atol && drive(system, i) != 0.0 {
                     (sign.side, sign.since, any_new) = (y[i].signum(), clock.time(), true);
+                    sign.mark = (clock.time(), y[i]);
                 }
             }
         }
