@@ -17,8 +17,8 @@ use run::{Run, Series};
 const THREADS: usize = 2;
 
 /// The steps that a run may take, times their cost: in full, and with `--quick`.
-const WORK: usize = 500_000;
-const QUICK_WORK: usize = 50_000;
+const WORK: usize = 200_000;
+const QUICK_WORK: usize = 20_000;
 /// With `--quick`, larger problems are left to the default method.
 const QUICK_SIZE: usize = 100;
 
