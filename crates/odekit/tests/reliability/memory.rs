@@ -12,6 +12,8 @@ use crate::named;
 const ADDRESS_SPACE: usize = 400 << 20;
 const IS_CHILD: &str = "ODEKIT_TEST_UNDER_ULIMIT";
 
+type MakeIvp = fn() -> Ivp<'static>;
+
 fn under_ulimit(test: fn()) {
     if env::var_os(IS_CHILD).is_some() {
         return test();
@@ -64,7 +66,7 @@ fn sparse(n: usize, reach: usize) -> Ivp<'static> {
 fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
     under_ulimit(|| {
         let many_times = Save::At((0..100_000).map(|k| f64::from(k) * 1e-8).collect());
-        let cases: [(&str, fn() -> Ivp<'static>, Save); 6] = [
+        let cases: [(&str, MakeIvp, Save); 6] = [
             ("dense", || diffusion(10_000), Save::Final),
             ("dense beyond any machine", || diffusion(2_000_000), Save::Final),
             ("wide band", || diffusion(100_000).banded(500, 500), Save::Final),
@@ -88,7 +90,7 @@ fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
 fn memory_may_run_out_at_any_point() {
     const N: usize = 33_000;
     under_ulimit(|| {
-        let cases: [(&str, fn() -> Ivp<'static>); 8] = [
+        let cases: [(&str, MakeIvp); 8] = [
             ("radau", || diffusion(N).banded(1, 1)),
             ("radau", || diffusion(400)),
             ("radau", || sparse(N, 1)),

@@ -61,6 +61,7 @@ fn radau_has_the_published_digits_on_the_ring_modulator() {
 /// The digits are those that the Test Set gives RADAU. At the end the solution is only 50 times
 /// `atol`, and rounding decides how many of them a run keeps.
 #[test]
+#[allow(clippy::approx_constant, reason = "3.14 is a count of digits")]
 fn radau_has_the_published_digits_on_e5() {
     let mut findings = Findings::default();
     for (rtol, digits) in [(1e-4, 2.43), (1e-7, 3.14), (1e-10, 3.51)] {
