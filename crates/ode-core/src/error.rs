@@ -95,6 +95,11 @@ pub enum Cause {
     )]
     ZeroTolerance { component: usize },
     #[error(
+        "the tolerance of component {component} is likely below the rounding errors that the \
+         algebraic equations magnify; raise `rtol` and `atol`"
+    )]
+    ToleranceBelowNoise { component: usize },
+    #[error(
         "component {component} changed its sign by an error within `atol`, and has since run away \
          to {value:e}; set `atol` below the smallest values of the solution"
     )]
@@ -173,9 +178,9 @@ impl Cause {
             Self::BlowUp { .. } => ErrorKind::BlowUp,
             Self::NewtonFailure { .. } | Self::FixedStepTooLarge { .. } => ErrorKind::NewtonFailure,
             Self::SingularMatrix { .. } | Self::HigherIndex { .. } => ErrorKind::SingularMatrix,
-            Self::ToleranceBelowRounding { .. } | Self::ZeroTolerance { .. } => {
-                ErrorKind::ToleranceTooSmall
-            }
+            Self::ToleranceBelowRounding { .. }
+            | Self::ToleranceBelowNoise { .. }
+            | Self::ZeroTolerance { .. } => ErrorKind::ToleranceTooSmall,
             Self::LostSign { .. } => ErrorKind::ToleranceTooLoose,
             Self::StepTooSmall { .. } => ErrorKind::StepTooSmall,
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
@@ -280,6 +285,7 @@ impl Error {
             | Cause::SingularMatrix { component }
             | Cause::ToleranceBelowRounding { component, .. }
             | Cause::ZeroTolerance { component }
+            | Cause::ToleranceBelowNoise { component }
             | Cause::LostSign { component, .. }
             | Cause::StepTooSmall { component }
             | Cause::StepLimit { component, .. }

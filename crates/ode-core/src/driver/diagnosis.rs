@@ -8,6 +8,8 @@ use crate::{Error, Status};
 
 /// A non-finite value this few steps ago is taken as the reason why the steps have shrunk.
 const RECENT_STEPS: usize = 20;
+/// A DAE that fails at a tolerance of fewer rounding errors than this is taken to fail by them.
+const NOISY_ROUNDINGS: f64 = 1e5;
 
 /// The last time that `f` was not finite at a trial point.
 #[derive(Clone, Copy)]
@@ -31,6 +33,9 @@ impl Driver<'_> {
             }
             (_, _, Some(DomainEdge { component, .. }))
             | (Some(Setback::NonFinite { component }), ..) => Cause::NonFiniteSlope { component },
+            _ if self.is_near_noise() => {
+                Cause::ToleranceBelowNoise { component: self.limiting_component() }
+            }
             (Some(Setback::Diverged { component }), ..) => match self.limits.fixed_step {
                 Some(_) => Cause::FixedStepTooLarge { component },
                 None => Cause::NewtonFailure { component },
@@ -59,6 +64,11 @@ impl Driver<'_> {
     pub fn explain(&self, error: Error, recorder: Recorder<'_>) -> Error {
         let partial = recorder.finish(self.time(), self.state(), Status::Unfinished, self.stats());
         error.at(self.time(), self.last_attempt).with_partial(partial)
+    }
+
+    fn is_near_noise(&self) -> bool {
+        let is_adaptive_dae = self.constraints.is_some() && self.limits.fixed_step.is_none();
+        is_adaptive_dae && self.now.size * f64::EPSILON * NOISY_ROUNDINGS > 1.0
     }
 
     fn limiting_component(&self) -> usize {

@@ -14,6 +14,10 @@ const BRISK: f64 = 0.15;
 /// Stiff and algebraic components follow the others one iteration late, whatever the step size. So
 /// the second correction shows divergence only if it is this many times the first.
 const FIRST_RATIO: f64 = 2.0;
+/// Corrections that stall, shrinking by less than this, are noise if they are within the first bound
+/// in tolerances and the second in rounding errors. An amplifier magnifies those that much.
+const STALLED: f64 = 0.5;
+const NOISE: (f64, f64) = (0.2, 1e4);
 /// At this rate or above, an iteration counts as diverging.
 const DIVERGING: f64 = 0.95;
 /// Where the step cannot shrink, a rate above this calls for a new Jacobian.
@@ -166,6 +170,12 @@ impl ConvergenceTest {
         let rate = self.rate.unwrap_or(0.0);
         let verdict = if !correction.is_finite() {
             if last > 0.0 { self.struggle() } else { Verdict::Diverged }
+        } else if last > 0.0
+            && correction > STALLED * last
+            && correction <= NOISE.0.min(NOISE.1 * self.goal.rounding)
+            && !self.goal.to_rounding
+        {
+            Verdict::Converged
         } else if self.iterations >= self.limit {
             Verdict::Diverged
         } else if self.iterations == 2 && rate < FIRST_RATIO {

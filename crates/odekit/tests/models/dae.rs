@@ -55,6 +55,15 @@ fn every_index_one_method_solves_the_amplifier() {
     }
 }
 
+/// The amplifier magnifies rounding errors about a thousand times.
+#[test]
+fn a_tolerance_near_the_noise_is_met_and_one_below_it_is_named() {
+    let solve = |tol: f64| radau().rtol(tol).atol(tol).solve(transamp().ivp());
+    let end = solve(1e-11).unwrap();
+    assert!(transamp().error(end.final_time(), end.final_state()).unwrap() < 1e-10);
+    assert_eq!(solve(1e-14).unwrap_err().kind(), ErrorKind::ToleranceTooSmall);
+}
+
 #[test]
 fn robertson_with_its_conservation_law() {
     let problem = rober();
