@@ -2,6 +2,7 @@
 
 use super::Driver;
 use crate::error::Cause;
+use crate::problem::Order;
 use crate::solution::Recorder;
 use crate::stepping::{Setback, norm};
 use crate::{Error, Status};
@@ -31,11 +32,12 @@ impl Driver<'_> {
             (Some(Setback::SingularMatrix { component }), ..) => {
                 Cause::SingularMatrix { component }
             }
-            (_, _, Some(DomainEdge { component, .. }))
-            | (Some(Setback::NonFinite { component }), ..) => Cause::NonFiniteSlope { component },
+            // Noise shrinks the step until the iteration is wild enough to leave the domain of `f` too.
             _ if self.is_near_noise() => {
                 Cause::ToleranceBelowNoise { component: self.limiting_component() }
             }
+            (_, _, Some(DomainEdge { component, .. }))
+            | (Some(Setback::NonFinite { component }), ..) => Cause::NonFiniteSlope { component },
             (Some(Setback::Diverged { component }), ..) => match self.limits.fixed_step {
                 Some(_) => Cause::FixedStepTooLarge { component },
                 None => Cause::NewtonFailure { component },
@@ -55,7 +57,8 @@ impl Driver<'_> {
 
     /// A higher index that rounding hid at the start, or that arose later, shows as any failure.
     fn index_hint(&self) -> Option<&'static str> {
-        (self.constraints.is_some() && self.system.dae_index().is_none())
+        let can_declare = self.system.order() == Order::First && self.system.dae_index().is_none();
+        (self.constraints.is_some() && can_declare)
             .then_some("if the system has an index above 1 here, declare it with `dae_index`")
     }
 
