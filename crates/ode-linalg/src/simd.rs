@@ -43,6 +43,26 @@ impl Default for F4 {
     }
 }
 
+/// Eight `f32` in the room of an [`F4`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct F8(F4);
+
+impl F8 {
+    /// The lanes of both vectors, rounded.
+    #[inline(always)]
+    pub fn round(vectors: [F4; 2]) -> Self {
+        let lanes: [f64; 8] = cast(vectors);
+        Self(cast::<[f32; 8], _>(std::array::from_fn(|k| lanes[k] as f32)))
+    }
+
+    /// Its lanes in two vectors.
+    #[inline(always)]
+    pub fn widen(self) -> [F4; 2] {
+        let lanes: [f32; 8] = cast(self.0);
+        cast::<[f64; 8], _>(std::array::from_fn(|k| lanes[k].into()))
+    }
+}
+
 #[inline(always)]
 fn lanewise(f: impl Fn(usize) -> f64) -> F4 {
     F4::new([f(0), f(1), f(2), f(3)])
@@ -108,6 +128,12 @@ pub trait Isa: Copy {
     #[inline(always)]
     fn mul_add(self, a: F4, b: F4, c: F4) -> F4 {
         lanewise(|k| self.scalar_mul_add(a.lanes()[k], b.lanes()[k], c.lanes()[k]))
+    }
+    /// `a b + c` in single precision.
+    #[inline(always)]
+    fn single_mul_add(self, a: F8, b: f32, c: F8) -> F8 {
+        let (a, c): ([f32; 8], [f32; 8]) = (cast(a.0), cast(c.0));
+        F8(cast::<[f32; 8], _>(std::array::from_fn(|k| a[k] * b + c[k])))
     }
     /// `a b - c`.
     #[inline(always)]
@@ -219,7 +245,7 @@ mod x86 {
 
     use pulp::x86::V3;
 
-    use super::{F4, Isa};
+    use super::{F4, F8, Isa, cast};
 
     /// The proof that the processor has AVX2 and FMA.
     #[derive(Clone, Copy, Debug)]
@@ -254,6 +280,11 @@ mod x86 {
         #[inline(always)]
         fn splat(self, x: f64) -> F4 {
             F4(self.0.avx._mm256_set1_pd(x))
+        }
+
+        #[inline(always)]
+        fn single_mul_add(self, a: F8, b: f32, c: F8) -> F8 {
+            F8(cast(self.0.fma._mm256_fmadd_ps(cast(a.0), self.0.avx._mm256_set1_ps(b), cast(c.0))))
         }
 
         by_intrinsic! {

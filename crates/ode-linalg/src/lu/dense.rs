@@ -120,61 +120,16 @@ impl<E: Element> Dense<E> {
 }
 
 impl Dense<f64> {
-    /// Solves with the real factors for a right-hand side in each lane.
-    ///
-    /// Four columns are taken at a time, so that `x` is loaded and stored once for four products.
-    #[inline(always)]
-    pub(crate) fn solve_lanes<E: Element>(&self, isa: impl Isa, x: &mut [E]) {
-        let n = self.n;
-        let (a, x) = (&self.values.values[..n * n], &mut x[..n]);
-        if self.has_exchanges {
-            (0..n).for_each(|k| x.swap(k, k + self.exchanges[k].reach()));
-        }
-        let whole = n / 4 * 4;
-        for first in (0..n).step_by(4) {
-            let end = n.min(first + 4);
-            for k in first..end {
-                for i in k + 1..end {
-                    x[i] = x[i].add_scaled(isa, x[k], a[k * n + i]);
-                }
-            }
-            if first < whole {
-                add_four_columns(isa, a, first, end..n, x);
-            }
-            for k in first..end {
-                x[k] = x[k].scaled(isa, a[k * n + k]);
-            }
-        }
-        for first in (0..n).step_by(4).rev() {
-            // The last few columns, short of four, go all the way up one by one.
-            let top = if first < whole { first } else { 0 };
-            for k in (first..n.min(first + 4)).rev() {
-                for i in top..k {
-                    x[i] = x[i].add_scaled(isa, x[k], a[k * n + i]);
-                }
-            }
-            if first < whole {
-                add_four_columns(isa, a, first, 0..first, x);
-            }
-        }
+    pub(super) fn factors(&self) -> &[f64] {
+        &self.values.values
     }
-}
 
-/// Adds to `rows` of `x` the four columns of `a` from `first`, times those entries of `x`.
-#[inline(always)]
-fn add_four_columns<E: Element>(
-    isa: impl Isa,
-    a: &[f64],
-    first: usize,
-    rows: std::ops::Range<usize>,
-    x: &mut [E],
-) {
-    let (n, known) = (x.len(), [x[first], x[first + 1], x[first + 2], x[first + 3]]);
-    let column = |k: usize| &a[(first + k) * n..][rows.clone()];
-    let columns = column(0).iter().zip(column(1)).zip(column(2).iter().zip(column(3)));
-    for (x, ((&c0, &c1), (&c2, &c3))) in x[rows.clone()].iter_mut().zip(columns) {
-        let sum = x.add_scaled(isa, known[0], c0).add_scaled(isa, known[1], c1);
-        *x = sum.add_scaled(isa, known[2], c2).add_scaled(isa, known[3], c3);
+    /// Exchanges the rows of `x` as the factorisation did.
+    #[inline(always)]
+    pub(super) fn exchange<T>(&self, x: &mut [T]) {
+        if self.has_exchanges {
+            (0..self.n).for_each(|k| x.swap(k, k + self.exchanges[k].reach()));
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 mod banded;
 pub(crate) mod column;
 mod dense;
+mod multiple;
 mod narrow;
 mod per_lane;
 mod pivot;
@@ -16,6 +17,7 @@ mod worker;
 
 pub use banded::Band;
 pub use dense::{Dense, FaerScalar};
+pub(crate) use multiple::Single;
 pub use shifted::{Factorable, ShiftedLu};
 pub(crate) use sparse::Pivoting;
 

@@ -4,6 +4,9 @@
 //! `a = τ / μ`. The spectrum of `K` lies in a disc over `[0, 1]` however stiff `J` is, so a few rounds
 //! of the generalised conjugate residual method (Eisenstat, Elman & Schultz 1983) solve it, for all
 //! shifts in lanes. One real LU then stands for thirteen at order 13, and outlives changes of step.
+//!
+//! `P⁻¹r` cancels the large terms of a stiff residual, and needs double precision. `K` only steers
+//! the rounds, so single precision serves for it wherever a trial shows that it does.
 
 use bytemuck::cast_slice_mut;
 use ode_core::Error;
@@ -12,7 +15,7 @@ use ode_core::internal::{Purpose, Setup, Structure};
 use crate::dispatch;
 use crate::element::{Element, Pack};
 use crate::lu::column::add_multiple;
-use crate::lu::{Cost, Dense, Kernel};
+use crate::lu::{Cost, Dense, Kernel, Single};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, F4, Isa};
 
@@ -24,10 +27,15 @@ const LEAD: f64 = 2.0;
 const SERVES: std::ops::RangeInclusive<f64> = 0.15..=4.0;
 /// The weighted residual that is negligible beside what a Newton iteration leaves.
 const NEGLIGIBLE: f64 = 3e-4;
+/// The relative error of `K` in single precision that is accepted.
+const SINGLE_ERROR: f64 = 3e-5;
 
 pub(super) struct Iterated {
     cpu: Cpu,
     real: Dense<f64>,
+    single: Single,
+    /// Whether the rounded factors are accurate enough; `None` until they are tried.
+    single_serves: Option<bool>,
     /// The shift of the real factors, if they are those of the present Jacobian.
     mu: Option<f64>,
     /// The inner product is weighted as errors are, so that no scaling of a component matters.
@@ -56,6 +64,8 @@ impl Iterated {
         Ok(Some(Box::new(Self {
             cpu,
             real: Dense::blocked(n, cpu, &mut setup.budget)?,
+            single: Single::new(n, &mut setup.budget)?,
+            single_serves: None,
             mu: None,
             squared_weights: setup.budget.vector(n)?,
             vectors: setup.budget.zeros(2 * n, 2 + 2 * MAX_ROUNDS, Purpose::Workspace)?,
@@ -82,6 +92,7 @@ impl Iterated {
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
             let shift = Shift { jacobian: LEAD * tau, damping: 0.0, lanes: 1 };
             self.factorizations += 1;
+            self.single_serves = None;
             self.mu = self.real.factor(pencil, &shift).ok().map(|()| shift.jacobian);
         }
         self.mu.is_some()
@@ -104,11 +115,41 @@ impl Iterated {
         accuracy: f64,
         x: &mut [Pack<K>],
     ) -> bool {
+        // A narrow pack would not fill a vector of `f32`.
+        if K > 1 && self.single_serves.is_none() {
+            self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil)));
+        }
         let is_solved = dispatch!(self.cpu, |isa| self.iterate(isa, pencil, tau, accuracy, x));
         if !is_solved {
             self.rest = (2 * self.rest.1 + 1, 2 * self.rest.1 + 1);
         }
         is_solved
+    }
+
+    /// Rounds the factors, and compares the two precisions on the least vector that matters.
+    #[inline(always)]
+    fn try_single(&mut self, isa: impl Isa, pencil: &Pencil<'_>) -> bool {
+        let (n, weights) = (pencil.n, &self.squared_weights[..]);
+        let (trial, vectors) = cast_slice_mut::<F4, Pack<1>>(&mut self.vectors).split_at_mut(n);
+        let (exact, vectors) = vectors.split_at_mut(n);
+        let rounded = &mut vectors[..n];
+        for (i, (trial, weight)) in trial.iter_mut().zip(weights).enumerate() {
+            let patterns =
+                [1.0, (i % 2) as f64 - 0.5, (i % 7) as f64 / 3.0 - 1.0, i as f64 / n as f64];
+            *trial = Pack([F4::new(patterns)]).scaled(isa, NEGLIGIBLE / weight.sqrt());
+        }
+        exact.fill(Pack::default());
+        pencil.add_mass_times(isa, trial, exact);
+        rounded.copy_from_slice(exact);
+        self.real.solve_lanes(isa, exact);
+        self.single.round(&self.real);
+        self.single.solve_lanes(isa, &self.real, rounded);
+        add_multiple(isa, exact, Pack::real(-1.0), rounded);
+        inner(isa, weights, rounded, rounded).is_within(
+            isa,
+            SINGLE_ERROR * SINGLE_ERROR,
+            inner(isa, weights, trial, trial),
+        )
     }
 
     #[inline(always)]
@@ -142,7 +183,11 @@ impl Iterated {
             direction.copy_from_slice(residual);
             image.fill(Pack::default());
             pencil.add_mass_times(isa, direction, image);
-            self.real.solve_lanes(isa, image);
+            if K > 1 && self.single_serves == Some(true) {
+                self.single.solve_lanes(isa, &self.real, image);
+            } else {
+                self.real.solve_lanes(isa, image);
+            }
             for (image, &direction) in image.iter_mut().zip(&*direction) {
                 *image = rest.times(isa, *image).add_product(isa, a, direction);
             }
