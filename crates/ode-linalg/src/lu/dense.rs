@@ -8,7 +8,7 @@ use ode_core::internal::{Budget, Purpose, Structure};
 use ode_core::{Error, with_small_size};
 
 use super::pivot::Exchange;
-use super::{Breakdown, Cost, Kernel, Room, column};
+use super::{Breakdown, Cost, Kernel, Room, column, multiple};
 use crate::dispatch;
 use crate::element::Element;
 use crate::pencil::{Pencil, Shift};
@@ -174,6 +174,14 @@ impl<E: Element> Kernel<E> for Dense<E> {
         dispatch!(self.cpu, |isa| {
             for (k, exchange) in exchanges.iter().enumerate() {
                 exchange.apply(&mut x[k..]);
+            }
+            if E::LANES == 1 && self.blocked.is_some() {
+                return multiple::substitute(
+                    a,
+                    &mut x[..n],
+                    #[inline(always)]
+                    |x, a, sum: E| sum.add_product(isa, a, x),
+                );
             }
             with_small_size!(n in [1, 2, 3, 4, 5] => substitute(isa, n, a, x));
         });

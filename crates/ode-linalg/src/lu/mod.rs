@@ -17,7 +17,7 @@ mod worker;
 
 pub use banded::Band;
 pub use dense::{Dense, FaerScalar};
-pub(crate) use multiple::Single;
+pub(crate) use multiple::{Single, add_product};
 pub use shifted::{Factorable, ShiftedLu};
 pub(crate) use sparse::Pivoting;
 

@@ -1,4 +1,5 @@
-//! Solves with real dense factors for a right-hand side in each lane, in double or single precision.
+//! Solves with large dense factors, four columns at a time: for one right-hand side, or with real
+//! factors for one in each lane, in double or single precision.
 
 use std::ops::Range;
 
@@ -23,6 +24,40 @@ impl Dense<f64> {
             #[inline(always)]
             |x, a, sum: E| sum.add_scaled(isa, x, a),
         );
+    }
+}
+
+/// Adds `factor a x` to `sum`, for a real square matrix `a`, column by column.
+#[inline(always)]
+pub(crate) fn add_product<E: Element>(
+    isa: impl Isa,
+    a: &[f64],
+    factor: f64,
+    x: &[E],
+    sum: &mut [E],
+) {
+    let n = x.len();
+    let (blocks, rest) = x.as_chunks::<4>();
+    for (block, known) in blocks.iter().enumerate() {
+        let known = [
+            known[0].scaled(isa, factor),
+            known[1].scaled(isa, factor),
+            known[2].scaled(isa, factor),
+            known[3].scaled(isa, factor),
+        ];
+        add_columns(
+            &a[4 * block * n..],
+            n,
+            known,
+            sum,
+            #[inline(always)]
+            |x, a, sum: E| sum.add_scaled(isa, x, a),
+        );
+    }
+    for (x, column) in rest.iter().zip(a[(n - rest.len()) * n..].chunks_exact(n)) {
+        for (sum, entry) in sum.iter_mut().zip(column) {
+            *sum = sum.add_scaled(isa, *x, factor * entry);
+        }
     }
 }
 
@@ -75,7 +110,7 @@ impl Single {
 ///
 /// Four columns are taken at a time, so that `x` is loaded and stored once for four products.
 #[inline(always)]
-fn substitute<A: Copy, X: Copy + Default>(
+pub(super) fn substitute<A: Copy, X: Copy + Default>(
     a: &[A],
     x: &mut [X],
     mul_add: impl Fn(X, A, X) -> X + Copy,
@@ -120,10 +155,23 @@ fn add_four_columns<A: Copy, X: Copy>(
     mul_add: impl Fn(X, A, X) -> X,
 ) {
     let (n, known) = (x.len(), [x[first], x[first + 1], x[first + 2], x[first + 3]]);
-    let column = |k: usize| &a[(first + k) * n..][rows.clone()];
+    add_columns(&a[first * n + rows.start..], n, known, &mut x[rows], mul_add);
+}
+
+/// Adds to `sum` four columns of `a`, which start `stride` apart, times the `known` values.
+#[inline(always)]
+fn add_columns<A: Copy, X: Copy>(
+    a: &[A],
+    stride: usize,
+    known: [X; 4],
+    sum: &mut [X],
+    mul_add: impl Fn(X, A, X) -> X,
+) {
+    let len = sum.len();
+    let column = |k: usize| &a[k * stride..][..len];
     let columns = column(0).iter().zip(column(1)).zip(column(2).iter().zip(column(3)));
-    for (x, ((&c0, &c1), (&c2, &c3))) in x[rows.clone()].iter_mut().zip(columns) {
-        let sum = mul_add(known[1], c1, mul_add(known[0], c0, *x));
-        *x = mul_add(known[3], c3, mul_add(known[2], c2, sum));
+    for (sum, ((&c0, &c1), (&c2, &c3))) in sum.iter_mut().zip(columns) {
+        let half = mul_add(known[1], c1, mul_add(known[0], c0, *sum));
+        *sum = mul_add(known[3], c3, mul_add(known[2], c2, half));
     }
 }

@@ -15,7 +15,7 @@ use ode_core::internal::{Purpose, Setup, Structure};
 use crate::dispatch;
 use crate::element::{Element, Pack};
 use crate::lu::column::add_multiple;
-use crate::lu::{Cost, Dense, Kernel, Single};
+use crate::lu::{Cost, Dense, Kernel, Single, add_product};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, F4, Isa};
 
@@ -32,6 +32,8 @@ const SINGLE_ERROR: f64 = 3e-5;
 
 pub(super) struct Iterated {
     cpu: Cpu,
+    /// That of the matrices.
+    size: usize,
     real: Dense<f64>,
     single: Single,
     /// Whether the rounded factors are accurate enough; `None` until they are tried.
@@ -54,21 +56,22 @@ impl Iterated {
     /// and seldom factors, so it does not.
     pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Option<Box<Self>>, Error> {
         let (n, cpu) = (pencil.n, Cpu::new(setup.instructions));
-        if !(setup.adaptive
-            && n >= LEAST_SIZE
-            && pencil.damping.is_none()
-            && matches!(pencil.structure, Structure::Dense))
-        {
+        if !(setup.adaptive && n >= LEAST_SIZE && matches!(pencil.structure, Structure::Dense)) {
             return Ok(None);
         }
         Ok(Some(Box::new(Self {
             cpu,
+            size: n,
             real: Dense::blocked(n, cpu, &mut setup.budget)?,
             single: Single::new(n, &mut setup.budget)?,
             single_serves: None,
             mu: None,
-            squared_weights: setup.budget.vector(n)?,
-            vectors: setup.budget.zeros(2 * n, 2 + 2 * MAX_ROUNDS, Purpose::Workspace)?,
+            squared_weights: setup.budget.vector(pencil.dimension())?,
+            vectors: setup.budget.zeros(
+                2 * pencil.dimension(),
+                2 + 2 * MAX_ROUNDS,
+                Purpose::Workspace,
+            )?,
             rounds: 0,
             rest: (0, 0),
             factorizations: 0,
@@ -90,19 +93,24 @@ impl Iterated {
             return false;
         }
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
-            let shift = Shift { jacobian: LEAD * tau, damping: 0.0, lanes: 1 };
+            let mu = LEAD * tau;
+            let shift = Shift {
+                jacobian: if pencil.damping.is_some() { mu * mu } else { mu },
+                damping: mu,
+                lanes: 1,
+            };
             self.factorizations += 1;
             self.single_serves = None;
-            self.mu = self.real.factor(pencil, &shift).ok().map(|()| shift.jacobian);
+            self.mu = self.real.factor(pencil, &shift).ok().map(|()| mu);
         }
         self.mu.is_some()
     }
 
     pub fn cost(&self, width: usize) -> Cost {
-        let (n, rounds) = (self.squared_weights.len() as f64, self.rounds as f64 + 1.0);
+        let (len, rounds) = (self.squared_weights.len() as f64, self.rounds as f64 + 1.0);
         Cost {
             factor: self.real.cost().factor,
-            solve: width as f64 * rounds * n * (0.55 * n + 2.0 * rounds),
+            solve: width as f64 * rounds * len * (0.55 * self.size as f64 + 2.0 * rounds),
         }
     }
 
@@ -115,8 +123,8 @@ impl Iterated {
         accuracy: f64,
         x: &mut [Pack<K>],
     ) -> bool {
-        // A narrow pack would not fill a vector of `f32`.
-        if K > 1 && self.single_serves.is_none() {
+        // A narrow pack would not fill a vector of `f32`, and a second-order system cancels in every round.
+        if K > 1 && pencil.damping.is_none() && self.single_serves.is_none() {
             self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil)));
         }
         let is_solved = dispatch!(self.cpu, |isa| self.iterate(isa, pencil, tau, accuracy, x));
@@ -169,7 +177,7 @@ impl Iterated {
         let (residual, vectors) = cast_slice_mut::<F4, Pack<K>>(&mut self.vectors).split_at_mut(n);
         let (solution, pairs) = vectors.split_at_mut(n);
         residual.copy_from_slice(x);
-        self.real.solve_lanes(isa, residual);
+        solve_real(isa, &self.real, pencil, mu, residual);
         solution.fill(Pack::default());
         let goal = Pack::real(NEGLIGIBLE * NEGLIGIBLE).add_scaled(
             isa,
@@ -186,7 +194,7 @@ impl Iterated {
             if K > 1 && self.single_serves == Some(true) {
                 self.single.solve_lanes(isa, &self.real, image);
             } else {
-                self.real.solve_lanes(isa, image);
+                solve_real(isa, &self.real, pencil, mu, image);
             }
             for (image, &direction) in image.iter_mut().zip(&*direction) {
                 *image = rest.times(isa, *image).add_product(isa, a, direction);
@@ -210,6 +218,25 @@ impl Iterated {
             }
         }
         false
+    }
+}
+
+/// Replaces a whole state `x` by `P⁻¹x`, reduced for second order as in [`ShiftedLu::solve`](crate::lu::ShiftedLu::solve).
+#[inline(always)]
+fn solve_real<E: Element>(
+    isa: impl Isa,
+    real: &Dense<f64>,
+    pencil: &Pencil<'_>,
+    mu: f64,
+    x: &mut [E],
+) {
+    let (positions, rest) = x.split_at_mut(x.len() - pencil.n);
+    if !positions.is_empty() {
+        add_product(isa, pencil.jacobian, mu, positions, rest);
+    }
+    real.solve_lanes(isa, rest);
+    for (position, &velocity) in positions.iter_mut().zip(&*rest) {
+        *position = position.add_scaled(isa, velocity, mu);
     }
 }
 
