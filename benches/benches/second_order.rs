@@ -27,19 +27,24 @@ fn solve(problem: &TestProblem, method: &NamedMethod, form: Form, rtol: f64) -> 
     })
 }
 
-/// The seconds and the error of the first run that reaches `goal` all over its mesh, as the
-/// tolerance is tightened by quarters of a decade.
+/// The seconds and the error of the fastest run that reaches `goal` all over its mesh, as the
+/// tolerance is tightened by quarters of a decade. With a variable order that is not always the first.
 fn time_to_reach(problem: &TestProblem, name: &str, form: Form, goal: f64) -> Outcome<(f64, f64)> {
-    let method = name.parse()?;
-    for quarter in 0..24 {
+    const CANDIDATES: usize = 6;
+    let (method, mut runs) = (name.parse()?, Vec::new());
+    for quarter in 0..32 {
         let rtol = 100.0 * goal * 10f64.powf(-0.25 * f64::from(quarter));
         let solution = solve(problem, &method, form, rtol)?;
         let error = solution.iter().filter_map(|(t, y)| problem.error(t, y)).fold(0.0, f64::max);
         if error <= goal {
-            return Ok((fastest(BUDGET, || solve(problem, &method, form, rtol)), error));
+            runs.push((fastest(BUDGET, || solve(problem, &method, form, rtol)), error));
+        }
+        if runs.len() == CANDIDATES {
+            break;
         }
     }
-    Err(format!("{name} does not reach {goal:e}").into())
+    let best = runs.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
+    best.ok_or_else(|| format!("{name} does not reach {goal:e}").into())
 }
 
 fn direct_against_doubled() -> Outcome<()> {

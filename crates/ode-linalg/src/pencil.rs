@@ -143,21 +143,17 @@ impl Pencil<'_> {
     /// Adds `factor ∂f/∂y x` to `sum`.
     #[inline(always)]
     pub fn add_jacobian_times<E: Element>(&self, isa: impl Isa, factor: E, x: &[E], sum: &mut [E]) {
-        let n = self.n;
+        if let Structure::Dense = self.structure {
+            return crate::lu::add_product(isa, self.jacobian, factor, x, sum);
+        }
         for (j, x) in x.iter().enumerate() {
             let x = x.times(isa, factor);
-            if let Structure::Dense = self.structure {
-                for (sum, &entry) in sum.iter_mut().zip(&self.jacobian[j * n..][..n]) {
-                    *sum = sum.add_scaled(isa, x, entry);
-                }
-            } else {
-                self.structure.for_each_in_column(
-                    n,
-                    j,
-                    #[inline(always)]
-                    |i, position| sum[i] = sum[i].add_scaled(isa, x, self.jacobian[position]),
-                );
-            }
+            self.structure.for_each_in_column(
+                self.n,
+                j,
+                #[inline(always)]
+                |i, position| sum[i] = sum[i].add_scaled(isa, x, self.jacobian[position]),
+            );
         }
     }
 

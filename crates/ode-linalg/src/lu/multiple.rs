@@ -29,21 +29,15 @@ impl Dense<f64> {
 
 /// Adds `factor a x` to `sum`, for a real square matrix `a`, column by column.
 #[inline(always)]
-pub(crate) fn add_product<E: Element>(
-    isa: impl Isa,
-    a: &[f64],
-    factor: f64,
-    x: &[E],
-    sum: &mut [E],
-) {
+pub(crate) fn add_product<E: Element>(isa: impl Isa, a: &[f64], factor: E, x: &[E], sum: &mut [E]) {
     let n = x.len();
     let (blocks, rest) = x.as_chunks::<4>();
     for (block, known) in blocks.iter().enumerate() {
         let known = [
-            known[0].scaled(isa, factor),
-            known[1].scaled(isa, factor),
-            known[2].scaled(isa, factor),
-            known[3].scaled(isa, factor),
+            known[0].times(isa, factor),
+            known[1].times(isa, factor),
+            known[2].times(isa, factor),
+            known[3].times(isa, factor),
         ];
         add_columns(
             &a[4 * block * n..],
@@ -55,8 +49,9 @@ pub(crate) fn add_product<E: Element>(
         );
     }
     for (x, column) in rest.iter().zip(a[(n - rest.len()) * n..].chunks_exact(n)) {
+        let x = x.times(isa, factor);
         for (sum, entry) in sum.iter_mut().zip(column) {
-            *sum = sum.add_scaled(isa, *x, factor * entry);
+            *sum = sum.add_scaled(isa, x, *entry);
         }
     }
 }

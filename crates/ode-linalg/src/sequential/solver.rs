@@ -15,7 +15,7 @@ use crate::jacobian::{Effort, Linearization, Point};
 use crate::lu::{Cost, ShiftedLu};
 use crate::mass::InverseMass;
 use crate::pencil::Shift;
-use crate::simd::{Cpu, Portable};
+use crate::simd::Cpu;
 
 /// The most iterations for one stage, where the step can shrink instead.
 const MAX_ITERATIONS: usize = 8;
@@ -369,7 +369,7 @@ impl SequentialSolver {
     /// Replaces a whole state `x` by about `(M - γhJ)⁻¹ x`; in fixed-point iteration, by `M⁻¹ x`.
     #[inline]
     pub fn damp(&mut self, x: &mut [f64]) {
-        let (Diagonal { gamma, drift }, h) = (self.diagonals[0], self.h);
+        let (Diagonal { gamma, drift }, h, cpu) = (self.diagonals[0], self.h, self.cpu);
         let Some(Matrices { linearization, factors }) = self.newton() else {
             return self.divide_by_mass(x);
         };
@@ -378,7 +378,7 @@ impl SequentialSolver {
             return factors[0].solve(&pencil, x);
         }
         let (positions, velocities) = x.split_at_mut(pencil.n);
-        pencil.add_jacobian_times(Portable, gamma * h, positions, velocities);
+        dispatch!(cpu, |isa| pencil.add_jacobian_times(isa, gamma * h, positions, velocities));
         factors[0].solve_member(velocities);
         positions.iter_mut().zip(velocities).for_each(|(y, v)| *y += drift * h * *v);
     }

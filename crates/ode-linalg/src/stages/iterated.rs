@@ -15,7 +15,7 @@ use ode_core::internal::{Purpose, Setup, Structure};
 use crate::dispatch;
 use crate::element::{Element, Pack};
 use crate::lu::column::add_multiple;
-use crate::lu::{Cost, Dense, Kernel, Single, add_product};
+use crate::lu::{Cost, Dense, Kernel, Single};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, F4, Isa};
 
@@ -232,7 +232,7 @@ fn solve_real<E: Element>(
 ) {
     let (positions, rest) = x.split_at_mut(x.len() - pencil.n);
     if !positions.is_empty() {
-        add_product(isa, pencil.jacobian, mu, positions, rest);
+        pencil.add_jacobian_times(isa, E::real(mu), positions, rest);
     }
     real.solve_lanes(isa, rest);
     for (position, &velocity) in positions.iter_mut().zip(&*rest) {
