@@ -76,7 +76,7 @@ pub enum Cause {
     NewtonFailure { component: usize },
     #[error(
         "the Newton iteration fails at the fixed step size, most of all in component {component}; \
-         take a smaller `fixed_step`, or let the solver choose its steps"
+         check the Jacobian, take a smaller `fixed_step`, or let the solver choose its steps"
     )]
     FixedStepTooLarge { component: usize },
     #[error(

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use ode_core::Error;
 use ode_core::internal::{
     Budget, Condition, Convergence, Growth, Interpolant, Profile, Setback, Step, Stepper, System,
-    Trial,
+    Trial, norm,
 };
 
 use crate::filtering::{DenseOutput, Outline, include_stiff_part, times_mass};
@@ -19,6 +19,11 @@ static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
     use Condition::{Slope, Value};
     Outline::new(&[Value(0.5), Slope(0.0), Slope(0.5), Slope(1.0)])
 });
+
+/// The share of the error of Simpson's rule that counts as the step's. The difference of the two
+/// results is blind to a jump of `f` before their first node or after their last, and this is not.
+/// Above the given order it would hold down smooth steps too.
+const JUMP_SHARE: (f64, usize) = (0.003, 6);
 
 /// A stepper that can make the parts of a doubled step. Its own error estimate is not read.
 pub(crate) trait Substepper: Stepper {
@@ -61,14 +66,14 @@ impl<S: Substepper> Doubling<S> {
         n: usize,
         budget: &mut Budget,
     ) -> Result<Self, Error> {
-        let Profile { gamma, overshoots, advice, .. } = *inner.profile();
+        let Profile { gamma, overshoots, keeps_stiff_errors, advice, .. } = *inner.profile();
         // The matrices of the last attempt are those of half a step.
         let profile = Profile::new(order as f64 + 1.0, 0.5 * gamma, QUINTIC.scheme());
         Ok(Self {
             inner,
             order,
             advance,
-            profile: Profile { overshoots, advice, ..profile },
+            profile: Profile { overshoots, keeps_stiff_errors, advice, ..profile },
             tightening: Tightening::new(n, budget)?,
             is_past_middle: false,
             first: Trial::new(n, budget)?,
@@ -105,14 +110,19 @@ impl<S: Substepper> Doubling<S> {
         Ok((inner.attempt(system, &rest, second)?, factor))
     }
 
-    /// Adds the stiff errors at the three points, as the defect of Simpson's rule shows them.
-    fn include_stiff_errors(&mut self, system: &System<'_>, step: &Step<'_>, trial: &mut Trial) {
+    /// Adds what the defect of Simpson's rule shows: jumps, and the stiff errors at the three points.
+    fn include_defect(&mut self, system: &System<'_>, step: &Step<'_>, trial: &mut Trial) {
         let distance = &mut self.whole;
         for (i, defect) in distance.iter_mut().enumerate() {
             let mean = (step.slope[i] + 4.0 * self.first.end_slope[i] + trial.end_slope[i]) / 6.0;
             *defect = mean - system.mass_times(i, &trial.increment) / step.h;
         }
         self.inner.filter(distance);
+        if self.order <= JUMP_SHARE.1 {
+            let share = JUMP_SHARE.0 / self.profile.gamma;
+            self.scratch.iter_mut().zip(&*distance).for_each(|(jump, x)| *jump = share * x);
+            norm::raise(&mut trial.error, &self.scratch);
+        }
         let mut resolve = resolvent(&mut self.inner, self.profile.gamma * step.h);
         let smooth = &mut |v: &mut [f64]| {
             times_mass(system, v, &mut self.carry);
@@ -164,7 +174,7 @@ impl<S: Substepper> Stepper for Doubling<S> {
         if self.advance == Advance::Extrapolated {
             trial.complete(system, step)?;
         }
-        self.include_stiff_errors(system, step, trial);
+        self.include_defect(system, step, trial);
         Ok(convergence)
     }
 

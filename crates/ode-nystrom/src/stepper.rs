@@ -106,7 +106,7 @@ impl NystromStepper {
             self.estimate(system, step.h, &mut trial.error);
         }
         if self.solver.iteration() == Iteration::FixedPoint {
-            return Ok(Convergence::Certain);
+            return Ok(Convergence::Unaided);
         }
         self.switch.probe(&mut self.solver, system, &mut self.momenta);
         if !self.formula.ends_on_stage {

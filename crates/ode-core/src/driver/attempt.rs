@@ -7,13 +7,20 @@ use super::diagnosis::DomainEdge;
 use super::tolerance::{self, Tolerance};
 use super::{Driver, algebraic};
 use crate::Error;
+use crate::problem::System;
 use crate::solution::Recorder;
 use crate::stepping::norm::smaller;
-use crate::stepping::{Convergence, Goal, Growth, Setback, Step};
+use crate::stepping::{Goal, Growth, Setback, Step, Trial};
 
 /// After this many failures in a row, the step size falls by at least [`HURRIED_RATIO`] each time.
 const PATIENCE: usize = 6;
 const HURRIED_RATIO: f64 = 0.25;
+/// A fixed step whose iteration stalls has a new Jacobian, and then one by differences. After these
+/// failures nothing better can be had.
+const FIXED_STEP_AUDITS: usize = 3;
+
+/// The error that a step is taken to have, if an inherited one hides its own.
+const INHERITED_ERROR: f64 = 0.5;
 
 /// An attempt that went through, whatever its error.
 pub(super) struct Attempt {
@@ -111,28 +118,43 @@ impl Driver<'_> {
             goal,
         };
         let convergence = stepper.attempt(system, &step, trial)?;
-        let end_size = self.tolerance.weigh(&trial.end_state, &mut self.end_weights);
-        let norm = |error: &[f64]| {
-            if adaptive { tolerance::error_norm(error, weights, &self.end_weights) } else { 0.0 }
+        // The weighted norms of the trial's error and of its end.
+        let mut measure = |system: &System<'_>, trial: &mut Trial| {
+            let end_size = self.tolerance.weigh(&trial.end_state, &mut self.end_weights);
+            algebraic::excuse_higher_index(system, failures, &mut trial.error);
+            match adaptive {
+                true => (tolerance::error_norm(&trial.error, weights, &self.end_weights), end_size),
+                false => (0.0, end_size),
+            }
         };
-        algebraic::excuse_higher_index(system, failures, &mut trial.error);
-        let mut error = norm(&trial.error);
-        if error <= 1.0 && is_interpolated {
-            stepper.interpolate(system, &step, trial, &mut self.interpolant)?;
-            if adaptive {
-                self.audit.interpolant(
+        let (mut error, mut end_size) = measure(system, trial);
+        if error > 1.0 && self.controller.is_inherited(stride.h.abs(), error, stepper.profile()) {
+            trial.error.iter_mut().for_each(|e| *e *= INHERITED_ERROR / error);
+            error = INHERITED_ERROR;
+        }
+        let settling = self.settling.as_mut().filter(|_| error <= 1.0);
+        let settling = settling.and_then(|due| due.is_due(stride.h.abs(), failures).then_some(due));
+        if error <= 1.0 && (is_interpolated || settling.is_some()) {
+            let (audit, interpolant) = (&mut self.audit, &mut self.interpolant);
+            stepper.interpolate(system, &step, trial, interpolant)?;
+            if let Some(settling) = settling {
+                settling.apply(audit, system, stepper.as_mut(), &step, trial, interpolant)?;
+            }
+            if adaptive && is_interpolated {
+                audit.interpolant(
                     system,
                     stepper.as_mut(),
                     &step,
-                    &self.interpolant,
+                    interpolant,
                     &mut trial.error,
                 )?;
-                algebraic::excuse_higher_index(system, failures, &mut trial.error);
-                error = norm(&trial.error);
             }
+            (error, end_size) = measure(system, trial);
         }
-        // A fixed step that is tried again has a new Jacobian, and nothing better can be had.
-        if error <= 1.0 && convergence == Convergence::Apparent && (adaptive || failures == 0) {
+        if error <= 1.0
+            && self.audit.doubts(convergence, system.stats.accepted_steps)
+            && (adaptive || failures < FIXED_STEP_AUDITS)
+        {
             self.audit.jacobian(system, stepper.as_mut(), &step, trial)?;
         }
         if self.trend.is_kept() && error <= 1.0 {
@@ -153,7 +175,9 @@ impl Driver<'_> {
     ) -> Result<(), Error> {
         tracing::debug!(t = self.time(), size, ?outcome, "step rejected");
         let mut ratio = match outcome {
-            Ok(error) => self.controller.after_excess(error, failures, self.stepper.profile()),
+            Ok(error) => {
+                self.controller.after_excess(size, error, failures, self.stepper.profile())
+            }
             Err(Setback::Fatal(error)) => return Err(error),
             Err(_) => 1.0,
         };

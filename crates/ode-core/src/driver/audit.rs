@@ -3,21 +3,45 @@
 use crate::Error;
 use crate::memory::Budget;
 use crate::problem::System;
-use crate::stepping::{Interpolant, Setback, Step, Stepper, Trial, norm};
+use crate::stepping::{Convergence, Interpolant, Setback, Step, Stepper, Trial, norm};
 
 /// The rounds of power iteration that are spent on a doubtful Jacobian.
 const ROUNDS: usize = 4;
 /// An iteration that removes less than this share of an error is taken to stagnate.
 const STAGNATION: f64 = 0.2;
 
+/// A stepper notices stagnation only above the tolerance, and many short steps can each lose less.
+/// So one step in this many is checked anyway; and after a failed check, this many in a row.
+const INTERVAL: usize = 64;
+/// A wrong Jacobian tends to be so from the start, but the very first steps are too short to show it.
+const FIRST_CHECK: usize = 5;
+
 pub(super) struct Audit {
+    /// The steps for which the Jacobian is still checked, however well they converge.
+    wary_steps: usize,
+    stalls: usize,
     /// Three vectors of the size of the state.
     scratch: Vec<f64>,
 }
 
 impl Audit {
     pub fn new(n: usize, budget: &mut Budget) -> Result<Self, Error> {
-        Ok(Self { scratch: budget.vector(3 * n)? })
+        Ok(Self { wary_steps: 0, stalls: 0, scratch: budget.vector(3 * n)? })
+    }
+
+    /// How often the iteration has been found to stagnate.
+    pub fn stalls(&self) -> usize {
+        self.stalls
+    }
+
+    /// Whether to check the Jacobian of the attempt that follows this many accepted steps.
+    #[inline]
+    pub fn doubts(&self, convergence: Convergence, steps: usize) -> bool {
+        match convergence {
+            Convergence::Unaided => false,
+            Convergence::Certain => (self.wary_steps > 0) | (steps % INTERVAL == FIRST_CHECK),
+            Convergence::Apparent => true,
+        }
     }
 
     /// Raises each component of the trial's error to that of the interpolant `u`, if larger.
@@ -59,6 +83,7 @@ impl Audit {
         step: &Step<'_>,
         trial: &Trial,
     ) -> Result<(), Setback> {
+        self.wary_steps = self.wary_steps.saturating_sub(1);
         let [planted, state, removed] = self.vectors();
         let (y, n) = (&trial.end_state, trial.end_state.len());
         let shift = 1.0 / (stepper.profile().gamma * step.h);
@@ -87,7 +112,8 @@ impl Audit {
             if size(removed) < STAGNATION {
                 let component =
                     (0..n).max_by_key(|&i| (planted[i] / unit(i)).abs().to_bits()).unwrap_or(0);
-                return Err(Setback::Diverged { component });
+                (self.wary_steps, self.stalls) = (INTERVAL, self.stalls + 1);
+                return Err(Setback::Stalled { component });
             }
             planted.iter_mut().for_each(|error| *error /= left);
         }

@@ -101,13 +101,18 @@ impl Clock {
     #[inline]
     pub fn adaptive(&self, size: f64, max_size: f64, stop: f64) -> Stride {
         let (size, remaining) = (smaller(size, max_size), self.remaining(stop));
+        // The step is what the clock gains by it, or their difference would add up over the run.
+        let rounded = |size: f64| {
+            let elapsed = self.elapsed + size;
+            self.stride(elapsed - self.elapsed, elapsed, stop)
+        };
         if remaining > 2.0 * size {
-            return self.stride(size, self.elapsed + size, stop);
+            return rounded(size);
         }
         if remaining <= (1.05 * size).min(max_size + self.slack(max_size, stop)) {
             return self.landing(stop);
         }
-        self.stride(0.5 * remaining, self.elapsed + 0.5 * remaining, stop)
+        rounded(0.5 * remaining)
     }
 
     /// The next fixed step. The mesh is made of multiples of `size`, so that rounding does not add up.

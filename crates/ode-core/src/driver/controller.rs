@@ -26,16 +26,19 @@ struct Accepted {
 #[derive(Default)]
 pub(super) struct Controller {
     last: Option<Accepted>,
+    /// The size and the error of the last attempt that was rejected for its error.
+    excess: (f64, f64),
 }
 
 impl Controller {
     pub fn reset(&mut self) {
-        self.last = None;
+        *self = Self::default();
     }
 
     /// The ratio that the error allows, after a step of `size` was accepted.
     #[inline]
     pub fn after_success(&mut self, size: f64, error: f64, profile: &Profile) -> f64 {
+        self.excess = (0.0, 0.0);
         let (order, exponent) = (profile.error_order, 1.0 / profile.error_order);
         let log_error = log2(larger(error, 1e-100));
         let mut log_ratio = -log_error * exponent;
@@ -54,8 +57,27 @@ impl Controller {
         if failures == 0 { MAX_GROWTH } else { 1.0 }
     }
 
+    /// Whether an error above 1 is one that the last step left behind, which no shorter step would
+    /// reduce: it is small enough for that, and has fallen less than the step size has. It hides the
+    /// attempt's own error, so the attempt must be no longer than the last step.
+    #[inline]
+    pub fn is_inherited(&self, size: f64, error: f64, profile: &Profile) -> bool {
+        let (former_size, former_error) = self.excess;
+        error * former_size > former_error * size
+            && self.last.is_some_and(|last| {
+                size <= last.size && error <= profile.bequest * exp2(last.log_error)
+            })
+    }
+
     /// The ratio after an error above 1, or NaN, at the attempt after `failures` others.
-    pub fn after_excess(&self, error: f64, failures: usize, profile: &Profile) -> f64 {
+    pub fn after_excess(
+        &mut self,
+        size: f64,
+        error: f64,
+        failures: usize,
+        profile: &Profile,
+    ) -> f64 {
+        self.excess = (size, error);
         // When the assumed order has already failed, or there is no history, a jump or a stiff
         // transient is likely, where the error falls far more slowly.
         let order = match (failures, self.last) {

@@ -10,7 +10,9 @@ use crate::{Error, Status};
 /// A non-finite value this few steps ago is taken as the reason why the steps have shrunk.
 const RECENT_STEPS: usize = 20;
 /// A DAE that fails at a tolerance of fewer rounding errors than this is taken to fail by them.
-const NOISY_ROUNDINGS: f64 = 1e5;
+const NOISY_ROUNDINGS: f64 = 1e6;
+/// A right Jacobian stalls an iteration once, where the problem changes abruptly; this often is suspect.
+const MANY_STALLS: usize = 4;
 
 /// The last time that `f` was not finite at a trial point.
 #[derive(Clone, Copy)]
@@ -29,19 +31,24 @@ impl Driver<'_> {
         let cause = match (setback, self.blow_up(), recent_edge) {
             (Some(Setback::Fatal(error)), ..) => return error,
             (_, Some(blow_up), _) => blow_up,
+            // Noise shrinks the step until the iteration is wild enough to leave the domain of `f` too.
+            _ if self.constraints.is_some()
+                && self.is_near_rounding()
+                && self.stats().accepted_steps > 0 =>
+            {
+                Cause::ToleranceBelowNoise { component: self.limiting_component() }
+            }
             (Some(Setback::SingularMatrix { component }), ..) => {
                 Cause::SingularMatrix { component }
             }
-            // Noise shrinks the step until the iteration is wild enough to leave the domain of `f` too.
-            _ if self.is_near_noise() => {
-                Cause::ToleranceBelowNoise { component: self.limiting_component() }
-            }
             (_, _, Some(DomainEdge { component, .. }))
             | (Some(Setback::NonFinite { component }), ..) => Cause::NonFiniteSlope { component },
-            (Some(Setback::Diverged { component }), ..) => match self.limits.fixed_step {
-                Some(_) => Cause::FixedStepTooLarge { component },
-                None => Cause::NewtonFailure { component },
-            },
+            (Some(Setback::Diverged { component } | Setback::Stalled { component }), ..) => {
+                match self.limits.fixed_step {
+                    Some(_) => Cause::FixedStepTooLarge { component },
+                    None => Cause::NewtonFailure { component },
+                }
+            }
             (None, ..) => Cause::StepTooSmall { component: self.limiting_component() },
         };
         Error::from(cause).with_hint(self.index_hint())
@@ -52,7 +59,14 @@ impl Driver<'_> {
         let (limit, advice) = (self.limits.steps, self.stepper.profile().advice);
         let component = self.limiting_component();
         let cause = self.blow_up().unwrap_or(Cause::StepLimit { limit, component, advice });
-        Error::from(cause).with_hint(self.index_hint())
+        let hint = if self.audit.stalls() >= MANY_STALLS {
+            Some("the iteration has often stalled, so check the Jacobian and its structure")
+        } else if self.is_near_rounding() {
+            Some("the tolerance may be below the rounding errors that the problem magnifies")
+        } else {
+            self.index_hint()
+        };
+        Error::from(cause).with_hint(hint)
     }
 
     /// A higher index that rounding hid at the start, or that arose later, shows as any failure.
@@ -69,9 +83,8 @@ impl Driver<'_> {
         error.at(self.time(), self.last_attempt).with_partial(partial)
     }
 
-    fn is_near_noise(&self) -> bool {
-        let is_adaptive_dae = self.constraints.is_some() && self.limits.fixed_step.is_none();
-        is_adaptive_dae && self.now.size * f64::EPSILON * NOISY_ROUNDINGS > 1.0
+    fn is_near_rounding(&self) -> bool {
+        self.limits.fixed_step.is_none() && self.now.size * f64::EPSILON * NOISY_ROUNDINGS > 1.0
     }
 
     fn limiting_component(&self) -> usize {

@@ -10,6 +10,7 @@ mod events;
 mod first_step;
 pub(crate) mod global;
 mod jumps;
+mod settling;
 mod signs;
 mod start;
 mod tolerance;
@@ -20,6 +21,7 @@ use controller::Controller;
 use diagnosis::DomainEdge;
 use events::{Events, Passage};
 use jumps::Trend;
+use settling::Settling;
 use signs::Strays;
 use tolerance::Tolerance;
 
@@ -68,6 +70,8 @@ pub(crate) struct Driver<'a> {
     clock: Clock,
     controller: Controller,
     audit: Audit,
+    /// `None` if the method needs none, or the step is fixed.
+    settling: Option<Settling>,
     strays: Strays,
     trend: Trend,
     y0: Vec<f64>,
@@ -111,7 +115,9 @@ impl<'a> Driver<'a> {
         system.detect_structure(&course, setup.budget)?;
         let Engine { stepper, constraints } = method.build(&system, &mut setup)?;
         let budget = &mut setup.budget;
-        let interpolates = !course.events.is_empty()
+        let settles = setup.adaptive && stepper.profile().keeps_stiff_errors;
+        let interpolates = settles
+            || !course.events.is_empty()
             || matches!(settings.save, Save::At(_) | Save::Dense)
             || settings.global_tolerance.is_some();
         Ok(Self {
@@ -148,6 +154,7 @@ impl<'a> Driver<'a> {
             clock: Clock::new(course.span, course.breakpoints),
             controller: Controller::default(),
             audit: Audit::new(n, budget)?,
+            settling: settles.then(Settling::default),
             strays: Strays::new(n, budget)?,
             y0: course.y0,
             now: Point {

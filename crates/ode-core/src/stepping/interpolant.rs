@@ -154,6 +154,11 @@ impl Interpolant {
         }
     }
 
+    /// Adds `θ change` to the polynomial.
+    pub(crate) fn move_end(&mut self, change: &[f64]) {
+        self.values[self.n..].iter_mut().zip(change).for_each(|(q, change)| *q += change);
+    }
+
     /// Writes `y(θ)`.
     pub fn state(&self, theta: f64, y: &mut [f64]) {
         evaluate(&self.values, theta, y);

@@ -159,6 +159,11 @@ pub enum Setback {
         /// The component with the largest correction.
         component: usize,
     },
+    /// The iteration seems to converge, but leaves some error as it is; see `driver::audit`.
+    Stalled {
+        /// The component with most of that error.
+        component: usize,
+    },
     /// The iteration matrix is singular.
     SingularMatrix {
         /// The column without a pivot.
@@ -204,6 +209,10 @@ pub struct Profile {
     pub overshoots: bool,
     /// Whether the error estimate notices a jump of `f` anywhere in a step. If not, the driver looks.
     pub sees_jumps: bool,
+    /// Whether a step hands stiff errors on, for lack of L-stability. The driver then removes them.
+    pub keeps_stiff_errors: bool,
+    /// The most times its own estimate that a step can add to the next one's, at any step size.
+    pub bequest: f64,
     /// What to try when the steps run out, to follow "raise `max_steps`, or".
     pub advice: &'static str,
 }
@@ -219,6 +228,8 @@ impl Profile {
             max_degree: scheme.degree(),
             overshoots: false,
             sees_jumps: false,
+            keeps_stiff_errors: false,
+            bequest: 0.0,
             advice: "loosen the tolerances, or use `radau`",
         }
     }
@@ -227,7 +238,9 @@ impl Profile {
 /// Whether the convergence of an iteration may have been an illusion; see `driver::audit`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Convergence {
-    /// No Jacobian was used, or the stepper has seen the equations satisfied.
+    /// No Jacobian was used.
+    Unaided,
+    /// The stepper has seen the equations satisfied, to about the tolerance.
     Certain,
     /// The corrections became small, which a Jacobian that is far too large also achieves.
     Apparent,

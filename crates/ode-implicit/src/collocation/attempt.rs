@@ -36,7 +36,7 @@ impl Matrices {
             diagonalised.note_jacobian(step.weights);
         }
         if let Some(point) = point {
-            linearization.renew_within(system, point)?;
+            linearization.renew_within(system, step, point)?;
         }
         if !linearization.is_out_of_date(system, step)? {
             return Ok(());
@@ -106,7 +106,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
         }
         let mut test = ConvergenceTest::new(step.goal, ITERATIONS + S).scaled(strictness);
         // Whether the matrices need a look, and if so whether to take a Jacobian at the iterate.
-        let mut renewal = Some(ratio.is_some() && self.matrices.linearization.is_due());
+        let mut renewal = Some(self.matrices.linearization.review(step) && ratio.is_some());
         loop {
             self.system.rhs_stages(
                 &times,

@@ -25,6 +25,8 @@ const LEAST_SHARE: f64 = 0.01;
 /// The share of the sharp filter that counts. It is twice the error of a smooth linear problem,
 /// and the errors of a stiff one die out rather than add up.
 const SHARP_SHARE: f64 = 0.3;
+/// The same for the midpoint rule, whose errors in an oscillation add up the most.
+const MIDPOINT_SHARE: f64 = 0.5;
 
 /// The share of a singly implicit method's local errors that is taken to add up. It keeps the global
 /// error within a thousand tolerances over some twenty periods of an oscillation.
@@ -33,6 +35,13 @@ const ACCUMULATION: f64 = 0.3;
 /// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.
 pub(super) fn relaxed_order(stages: usize) -> f64 {
     if stages == 1 { 2.0 } else { 1.25 * stages as f64 + 1.0 }
+}
+
+/// See [`Profile::bequest`](ode_core::internal::Profile::bequest). In a very stiff component, the
+/// error at the end of a Radau step is `s` times its filtered defect at the start, and the next
+/// step's defect includes that error. Half as much again allows for the next step's own part.
+pub(super) fn bequest(stages: usize) -> f64 {
+    1.5 * stages as f64
 }
 
 /// The defect of a Gauss step, from those at both ends. For a smooth solution they are equal but
@@ -115,7 +124,8 @@ pub(super) fn superconvergent<const S: usize>(
             isa.div(classical, isa.add(change, classical)),
             isa.splat(LEAST_SHARE * LEAST_SHARE),
         ));
-    isa.max(isa.mul(isa.abs(sharp), isa.splat(SHARP_SHARE)), isa.mul(classical, share))
+    let sharp_share = if S == 1 { MIDPOINT_SHARE } else { SHARP_SHARE };
+    isa.max(isa.mul(isa.abs(sharp), isa.splat(sharp_share)), isa.mul(classical, share))
 }
 
 /// The factor on the estimate of a singly implicit method. That estimate is the local error itself,

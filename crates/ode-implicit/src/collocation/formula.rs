@@ -116,6 +116,8 @@ impl Formula {
                 safety: SAFETY,
                 overshoots: c[stages - 1] > 1.0,
                 sees_jumps: c.contains(&1.0),
+                keeps_stiff_errors: !c.contains(&1.0),
+                bequest: if c[stages - 1] == 1.0 { super::estimate::bequest(stages) } else { 0.0 },
                 ..Profile::new(error_order, gamma, &scheme)
             },
             scheme,

@@ -82,7 +82,7 @@ impl CollocationStepper {
             (_, all) => all.as_ref().map_or(&[][..], |all| all),
         };
         let (formula, largest) = (formulas[0], formulas[formulas.len() - 1]);
-        let linearization = Linearization::new(system, &mut setup.budget)?;
+        let linearization = Linearization::new(system, setup)?;
         let pencil = linearization.pencil();
         let stage_system = match (form, &formula.coefficients.spectrum) {
             (Some(form), _) => StageSystem::Kronecker(Box::new(Kronecker::new(
@@ -282,13 +282,6 @@ impl Stepper for CollocationStepper {
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let ratio = self.matrices.linearization.reject(setback);
-
-        if !self.is_adaptive && self.accepted_h.take().is_some() {
-            // The step cannot shrink, but the prediction may have led the iteration astray.
-            self.matrices.linearization.reset();
-            return 1.0;
-        }
-        ratio
+        self.matrices.linearization.reject(setback, || self.accepted_h.take().is_some())
     }
 }

@@ -91,6 +91,7 @@ impl Formula {
             ability: if solves_daes { DaeAbility::IndexOne } else { DaeAbility::None },
             profile: Profile {
                 overshoots: c.iter().any(|&node| node > 1.0),
+                keeps_stiff_errors: !tableau.is_stiffly_accurate(),
                 ..Profile::new(error_order as f64, gamma, CUBIC.scheme())
             },
             a,

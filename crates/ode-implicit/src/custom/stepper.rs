@@ -101,7 +101,7 @@ impl CoupledStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, s) = (system.dimension(), formula.c.len());
-        let linearization = Linearization::new(system, &mut setup.budget)?;
+        let linearization = Linearization::new(system, setup)?;
         let matrices = Matrices::new(&formula, &linearization.pencil(), setup)?;
         let inverse_mass = match formula.result.of_slopes {
             Some(_) => InverseMass::new(system, setup)?,
@@ -142,8 +142,11 @@ impl CoupledStepper {
             let stage = &increments[j * y.len()..];
             y.iter_mut().zip(step.y).zip(stage).for_each(|((y, start), z)| *y = start + z);
             let t = step.t + formula.c[j] * step.h;
-            linearization
-                .renew_within(system, &Point { t, y, slope: None, weights: step.weights })?;
+            linearization.renew_within(
+                system,
+                step,
+                &Point { t, y, slope: None, weights: step.weights },
+            )?;
         }
         let gamma = formula.profile.gamma;
         linearization.prepare(system, step, |pencil| matrices.factor(pencil, step.h, gamma))
@@ -192,7 +195,8 @@ impl CoupledStepper {
             let reach = if self.has_trend { node * step.h } else { 0.0 };
             increment.iter_mut().zip(&self.trend).for_each(|(z, trend)| *z = reach * trend);
         }
-        self.linearize(system, step, self.has_trend && self.linearization.is_due())?;
+        let is_due = self.linearization.review(step);
+        self.linearize(system, step, is_due && self.has_trend)?;
         let mut test = ConvergenceTest::new(step.goal, ITERATION_LIMIT).scaled(ITERATION_SHARE);
         loop {
             self.evaluate_slopes(system, step)?;
@@ -336,14 +340,9 @@ impl Stepper for CoupledStepper {
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let ratio = self.linearization.reject(setback);
         // The prediction may have led the iteration astray.
         let was_predicted = setback.is_some() && std::mem::take(&mut self.has_trend);
-        if was_predicted && !self.is_adaptive {
-            self.linearization.reset();
-            return 1.0;
-        }
-        ratio
+        self.linearization.reject(setback, || was_predicted)
     }
 }
 

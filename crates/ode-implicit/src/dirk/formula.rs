@@ -83,6 +83,7 @@ impl Formula {
         Self {
             profile: Profile {
                 safety: if swings { SWINGING_SAFETY } else { usual.safety },
+                keeps_stiff_errors: swings,
                 overshoots: stages.iter().any(|stage| stage.node > 1.0),
                 ..usual
             },

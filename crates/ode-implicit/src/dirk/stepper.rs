@@ -96,7 +96,7 @@ impl DirkStepper {
             self.estimate(&mut trial.error);
         }
         Ok(match self.solver.iteration() {
-            Iteration::FixedPoint => Convergence::Certain,
+            Iteration::FixedPoint => Convergence::Unaided,
             Iteration::Newton if self.formula.ends_on_stage => {
                 self.solver.convergence(system, step, &self.slopes[s - 1], &trial.end_slope)
             }

@@ -15,8 +15,14 @@ use ode_core::internal::Budget;
 
 use super::NirkEstimate;
 use super::formula::Order;
+use super::history::is_stiff;
 use super::newton::{Iterate, Slopes};
 use crate::filtering::include_stiff_part;
+
+/// The difference of order 6 does not involve the ends of the step, and is blind to a jump of `f`
+/// near them. So it gets this share of `k₁ - k₀ - √3 (G₂ - G₁)`, which is otherwise of the size `h⁴`.
+const JUMP_SHARE: f64 = 5e-4;
+const ROOT_3: f64 = 1.732_050_807_568_877_2;
 
 pub(super) struct Estimator {
     order: Order,
@@ -62,24 +68,30 @@ impl Estimator {
         Ok(Some(Self { order, share: share(estimate), filters, scratch }))
     }
 
-    /// `smooth` applies the filter.
+    /// `smooth` applies the filter. Returns whether the outer stages of order 6 stray by stiffness.
     pub fn write(
         &mut self,
         smooth: &mut impl FnMut(&mut [f64]),
         iterate: &Iterate,
         error: &mut [f64],
-    ) {
+    ) -> bool {
         let [distance, scratch] = &mut self.scratch;
         for ((error, u), start) in error.iter_mut().zip(&iterate.unknowns).zip(&iterate.start) {
             let lower = match self.order {
                 Order::Two => u[1],
                 Order::Four => 0.5 * (start + u[1]),
-                Order::Six => 0.5 * (u[2] + u[3]),
+                Order::Six => {
+                    0.5 * (u[2] + u[3]) + JUMP_SHARE * (u[1] - start - ROOT_3 * (u[3] - u[2]))
+                }
             };
             *error = self.share * (lower - u[0]);
         }
         // Three filters are two more than keep the estimate bounded, and hide a stiff error.
         let is_blind = self.filters == 3;
+        let may_stray = self.order == Order::Six && self.filters == 1;
+        if may_stray {
+            distance.copy_from_slice(error);
+        }
         for round in 0..self.filters {
             smooth(error);
             if is_blind && round == 0 {
@@ -89,5 +101,6 @@ impl Estimator {
         if is_blind {
             include_stiff_part(smooth, 1, [distance, scratch], error);
         }
+        may_stray && distance.iter().zip(&*error).any(|(&whole, &slow)| is_stiff(whole, slow))
     }
 }

@@ -6,6 +6,9 @@
 //! through the last three states. Where the difference is nearly all stiff, its stiff part is taken
 //! off the slope that the next step starts from. That is the slope of a state moved by `e`, onto the
 //! smooth solution. The slow components change by less than the local error.
+//!
+//! Order 6 multiplies the slope's error by `hJ` once more, so there even one that is lost in the slow
+//! part of the difference does harm. It is taken off whenever the stages show it.
 
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose};
@@ -16,6 +19,12 @@ use super::formula::{Order, Unknowns};
 const SLOW_SHARE: f64 = 0.1;
 /// The steps that go unchecked after a check has found nothing.
 const REST: usize = 3;
+
+/// Whether a component is stiff, of which the filter has left `slow`.
+#[inline]
+pub(super) fn is_stiff(whole: f64, slow: f64) -> bool {
+    slow.abs() < SLOW_SHARE * whole.abs()
+}
 
 /// A step that was accepted.
 pub(super) struct Past {
@@ -63,9 +72,12 @@ impl History {
         std::mem::swap(&mut self.last, &mut self.before);
     }
 
-    /// Rids the last step's slopes of their stiff error, if it stands out. `smooth` replaces a
+    /// Rids the last step's slopes of their stiff error, if it stands out or that `is_needed` anyway. `smooth` replaces a
     /// vector by its slow part.
-    pub fn damp(&mut self, order: Order, mut smooth: impl FnMut(&mut [f64])) {
+    pub fn damp(&mut self, order: Order, is_needed: bool, mut smooth: impl FnMut(&mut [f64])) {
+        if is_needed {
+            self.rest = 0;
+        }
         let (Some(h), Some(earlier), 0) = (self.last.h, self.before.h, self.rest) else {
             self.rest = self.rest.saturating_sub(1);
             return;
@@ -81,8 +93,10 @@ impl History {
         for round in 0..order as usize / 2 {
             slow.copy_from_slice(stiff);
             smooth(slow);
-            let is_stiff = |(whole, slow): (&f64, &f64)| slow.abs() < SLOW_SHARE * whole.abs();
-            if round == 0 && !stiff.iter().zip(&*slow).any(is_stiff) {
+            if round == 0
+                && !is_needed
+                && !stiff.iter().zip(&*slow).any(|(&x, &slow)| is_stiff(x, slow))
+            {
                 self.rest = REST;
                 return;
             }

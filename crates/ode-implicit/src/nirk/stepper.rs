@@ -48,6 +48,8 @@ pub(super) struct NirkStepper {
     dense: DenseOutput,
     is_adaptive: bool,
     history: History,
+    /// Whether stiffness made the stages of the last attempt stray from the solution.
+    strays: bool,
     /// The failed iterations since the last reset, less a pardon for each accepted step.
     failures: f64,
     /// The size of the last attempt, and how its iteration went.
@@ -65,7 +67,7 @@ impl NirkStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, order) = (system.dimension(), formula.order);
-        let linearization = Linearization::new(system, &mut setup.budget)?;
+        let linearization = Linearization::new(system, setup)?;
         let factors = Factors::new(&formula, iteration, &linearization.pencil(), setup)?;
         let source = match factors {
             Factors::Power(_) => Slopes::Evaluated,
@@ -78,6 +80,8 @@ impl NirkStepper {
         Ok(Self {
             profile: Profile {
                 safety: SAFETY,
+                // The higher orders take them off their slopes instead; see `history`.
+                keeps_stiff_errors: order == Order::Two,
                 advice: "loosen the tolerances, or use `radau`, which damps the stiff errors that NIRK magnifies",
                 ..Profile::new(error_order(order), factors.gamma(), outline.scheme())
             },
@@ -89,6 +93,7 @@ impl NirkStepper {
             dense: DenseOutput::new(outline, n, budget)?,
             is_adaptive: setup.adaptive,
             history: History::new(n, budget)?,
+            strays: false,
             failures: 0.0,
             h: 0.0,
             effort: Effort::default(),
@@ -106,7 +111,7 @@ impl NirkStepper {
         if within {
             let (t, y) = (step.t + 0.5 * step.h, self.iterate.midpoint(step.y));
             let point = Point { t, y, slope: None, weights: step.weights };
-            self.linearization.renew_within(system, &point)?;
+            self.linearization.renew_within(system, step, &point)?;
         }
         self.linearization.prepare(system, step, |pencil| self.factors.factor(pencil, step.h))
     }
@@ -142,7 +147,8 @@ impl NirkStepper {
         step: &Step<'_>,
     ) -> Result<(), Setback> {
         self.iterate.predict::<U>(step, &self.history.last);
-        self.linearize(system, step, self.history.last.h.is_some() && self.linearization.is_due())?;
+        let is_due = self.linearization.review(step);
+        self.linearize(system, step, is_due && self.history.last.h.is_some())?;
         let mut test = self.convergence_test(step.goal);
         loop {
             self.iterate.take_residuals::<S, U>(system, step)?;
@@ -202,7 +208,7 @@ impl Stepper for NirkStepper {
         let is_certain = self.iterate.close(step, &trial.end_slope);
         if let Some(estimator) = &mut self.estimator {
             let pencil = self.linearization.pencil();
-            estimator.write(
+            self.strays = estimator.write(
                 &mut |v| self.factors.smooth(&pencil, v),
                 &self.iterate,
                 &mut trial.error,
@@ -242,20 +248,14 @@ impl Stepper for NirkStepper {
         // Fixed steps keep their symmetry, and the midpoint rule has no slopes in its stage.
         if self.is_adaptive && formula.order != Order::Two {
             let pencil = self.linearization.pencil();
-            self.history.damp(formula.order, |v| self.factors.smooth(&pencil, v));
+            self.history.damp(formula.order, self.strays, |v| self.factors.smooth(&pencil, v));
         }
         self.linearization.accept(ratio, self.effort, self.factors.cost())
     }
 
     fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let ratio = self.linearization.reject(setback);
         self.failures += f64::from(setback.is_some());
-        if !self.is_adaptive && self.history.forget() {
-            // The step cannot shrink, but the prediction may have led the iteration astray.
-            self.linearization.reset();
-            return 1.0;
-        }
-        ratio
+        self.linearization.reject(setback, || self.history.forget())
     }
 }
 

@@ -1,7 +1,7 @@
 //! A Jacobian by forward differences, one evaluation of `f` for each group of columns.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Colouring, Setback, Structure, System, norm};
+use ode_core::internal::{Budget, Colouring, Setback, Step, Structure, System, norm};
 
 use super::Point;
 
@@ -15,6 +15,10 @@ const LARGEST_INCREMENT: f64 = 1e-4;
 const CORRECTION_SHARE: f64 = 1e-2;
 /// For the same reason, differences serve only until a tolerance has grown this many times.
 const OUTGROWN: f64 = 1e2;
+
+/// And they are not taken at a guess where stiffness has made `h f` this many times the state, and
+/// `f` this many times what it is at the start of the step. Its rounding errors grow with it.
+const SWAMPED: (f64, f64) = (300.0, 10.0);
 
 pub(super) struct Differences {
     colouring: Colouring,
@@ -85,6 +89,26 @@ impl Differences {
             .iter()
             .zip(weights)
             .fold(false, |any, (former, now)| any | (*former > OUTGROWN * now))
+    }
+
+    /// Whether stiffness has inflated `f` at `point`, far beyond what it is at the start of `step`.
+    pub fn is_swamped(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        point: &Point<'_>,
+    ) -> Result<bool, Error> {
+        let slope = match point.slope {
+            Some(slope) => slope,
+            None => {
+                let slope = &mut self.scratch[..point.y.len()];
+                system.rhs(point.t, point.y, slope)?;
+                slope
+            }
+        };
+        let [here, at_start, state] =
+            [slope, step.slope, step.y].map(|v| norm::weighted(v, step.weights));
+        Ok(here * step.h.abs() > SWAMPED.0 * state && here > SWAMPED.1 * at_start)
     }
 
     pub fn evaluate(

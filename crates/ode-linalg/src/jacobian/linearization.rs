@@ -5,7 +5,7 @@
 
 use ode_core::Error;
 use ode_core::internal::norm::larger;
-use ode_core::internal::{Budget, Setback, Step, System};
+use ode_core::internal::{Setback, Setup, Step, System};
 
 use super::{Jacobian, Point};
 use crate::lu::{Breakdown, Cost};
@@ -56,12 +56,23 @@ pub struct Work {
 enum Age {
     /// Must be evaluated before the next attempt.
     Due,
-    /// The same, but the user's was not finite, so differences stand in for it once.
+    /// The same, but differences stand in for the user's once.
     DueByDifferences,
     /// Evaluated for the present step.
     Fresh,
     /// Evaluated for an earlier step.
     Old,
+}
+
+/// What is known about the user's Jacobian. One that is far too large stalls the iteration at any
+/// step size worth taking, so it is dropped if differences succeed where it has stalled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Standing {
+    Unquestioned,
+    /// The last attempt is being repeated with differences.
+    OnTrial,
+    /// Differences have stalled too.
+    Cleared,
 }
 
 /// A Jacobian, with the state of its factors.
@@ -73,21 +84,22 @@ pub struct Linearization {
     /// Whether the Jacobian was taken within the step, where a shorter step may not come.
     is_ahead: bool,
     is_by_differences: bool,
-    /// Whether the state has outgrown the Jacobian, which is then renewed after this step.
-    is_outgrown: bool,
+    standing: Standing,
+    is_adaptive: bool,
 }
 
 impl Linearization {
     /// Room for the Jacobian of `system`.
-    pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
-        let jacobian = Jacobian::new(system, budget)?;
+    pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Self, Error> {
+        let jacobian = Jacobian::new(system, &mut setup.budget)?;
         Ok(Self {
             jacobian,
             age: Age::Due,
             factored: None,
             is_ahead: false,
             is_by_differences: false,
-            is_outgrown: false,
+            standing: Standing::Unquestioned,
+            is_adaptive: setup.adaptive,
         })
     }
 
@@ -128,6 +140,15 @@ impl Linearization {
         self.age == Age::Fresh
     }
 
+    /// At the start of an attempt: whether a new Jacobian is due, or the state has outgrown the old.
+    #[inline]
+    pub fn review(&mut self, step: &Step<'_>) -> bool {
+        if self.age == Age::Old && self.jacobian.is_outgrown(step.weights) {
+            self.age = Age::Due;
+        }
+        self.is_due()
+    }
+
     /// Whether a new Jacobian is due.
     #[inline]
     pub fn is_due(&self) -> bool {
@@ -140,8 +161,12 @@ impl Linearization {
     pub fn renew_within(
         &mut self,
         system: &mut System<'_>,
+        step: &Step<'_>,
         point: &Point<'_>,
     ) -> Result<(), Setback> {
+        if self.is_adaptive && self.jacobian.is_swamped(system, step, point)? {
+            return self.renew(system, &Point::start(step));
+        }
         self.renew(system, point)?;
         self.is_ahead = true;
         Ok(())
@@ -156,9 +181,6 @@ impl Linearization {
         step: &Step<'_>,
         factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
     ) -> Result<(), Setback> {
-        if self.age == Age::Old && self.jacobian.is_outgrown(step.weights) {
-            self.age = Age::Due;
-        }
         if self.is_out_of_date(system, step)? {
             system.stats.factorizations += 1;
             self.factor(step, factor)?;
@@ -174,12 +196,8 @@ impl Linearization {
         step: &Step<'_>,
     ) -> Result<bool, Setback> {
         if self.is_due() {
-            self.renew(
-                system,
-                &Point { t: step.t, y: step.y, slope: Some(step.slope), weights: step.weights },
-            )?;
+            self.renew(system, &Point::start(step))?;
         }
-        self.is_outgrown = self.jacobian.is_outgrown(step.weights);
         Ok(!self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()))
     }
 
@@ -204,21 +222,27 @@ impl Linearization {
         let (factor, jacobian) = self.prices(effort, cost);
         // A step that the safety factor still covers is not shortened at a high price either.
         let holds = self.factored.is_some()
-            & !self.is_outgrown
             & !effort.is_worth(jacobian + factor)
             & (ratio >= larger(1.0 - 0.1 * factor, MIN_HOLD))
             & (ratio <= 1.0 + HOLD_PER_PRICE * factor)
             & (ratio <= MAX_HOLD);
-        let is_due = self.is_outgrown | (!holds & effort.is_worth(jacobian));
-        self.age = if is_due { Age::Due } else { Age::Old };
+        self.keep_unless(!holds & effort.is_worth(jacobian));
         if holds { 1.0 } else { ratio }
     }
 
     /// The same where the factors serve any step size, so that only a new Jacobian costs new ones.
     pub fn accept_any_step(&mut self, effort: Effort, cost: Cost) {
         let (factor, jacobian) = self.prices(effort, cost);
-        let is_due = self.is_outgrown | effort.is_worth(jacobian + factor);
+        self.keep_unless(effort.is_worth(jacobian + factor));
+    }
+
+    #[inline]
+    fn keep_unless(&mut self, is_due: bool) {
         self.age = if is_due { Age::Due } else { Age::Old };
+        if self.standing == Standing::OnTrial {
+            self.standing = Standing::Unquestioned;
+            self.jacobian.drop_supplied();
+        }
     }
 
     /// The costs of a factorisation and of a Jacobian, in units of the iterations of a step.
@@ -233,18 +257,37 @@ impl Linearization {
 
     /// After an abandoned attempt: decides on the next Jacobian, and returns the largest ratio of
     /// step sizes that is worth trying.
-    pub fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let Some(setback) = setback else { return 1.0 };
-        if self.jacobian.is_supplied() && !self.is_by_differences && !self.jacobian.is_finite() {
-            self.age = Age::DueByDifferences;
-            return 1.0;
+    ///
+    /// A fixed step cannot shrink, but its prediction may have led the iteration astray. So it is
+    /// tried again if `forget_prediction` finds one to forget.
+    pub fn reject(
+        &mut self,
+        setback: Option<&Setback>,
+        forget_prediction: impl FnOnce() -> bool,
+    ) -> f64 {
+        let has_stalled = matches!(setback, Some(Setback::Stalled { .. }));
+        if self.standing == Standing::OnTrial {
+            self.standing = if has_stalled { Standing::Cleared } else { Standing::Unquestioned };
         }
-        let was_old = self.age == Age::Old;
-        if was_old || self.is_ahead {
+        let Some(setback) = setback else { return 1.0 };
+        if self.jacobian.is_supplied() && !self.is_by_differences {
+            let is_suspect =
+                has_stalled && self.is_fresh() && self.standing == Standing::Unquestioned;
+            if is_suspect {
+                self.standing = Standing::OnTrial;
+            }
+            if is_suspect || !self.jacobian.is_finite() {
+                self.age = Age::DueByDifferences;
+                return 1.0;
+            }
+        }
+        let starts_over = !self.is_adaptive && (has_stalled || forget_prediction());
+        let has_remedy = starts_over || self.age == Age::Old;
+        if has_remedy || self.is_ahead {
             self.age = Age::Due;
         }
         match setback {
-            _ if was_old => 1.0,
+            _ if has_remedy => 1.0,
             Setback::NonFinite { .. } => 0.25,
             _ => 0.5,
         }

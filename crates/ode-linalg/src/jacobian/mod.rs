@@ -7,7 +7,7 @@ pub use linearization::{Effort, Linearization, Work};
 
 use differences::Differences;
 use ode_core::Error;
-use ode_core::internal::{Budget, Order, Purpose, Setback, Structure, System, norm};
+use ode_core::internal::{Budget, Order, Purpose, Setback, Step, Structure, System, norm};
 
 use crate::pencil::{Entry, Pencil};
 
@@ -22,6 +22,13 @@ pub struct Point<'a> {
     pub slope: Option<&'a [f64]>,
     /// The reciprocal of each component's tolerance.
     pub weights: &'a [f64],
+}
+
+impl<'a> Point<'a> {
+    /// The start of `step`.
+    fn start(step: &Step<'a>) -> Self {
+        Self { t: step.t, y: step.y, slope: Some(step.slope), weights: step.weights }
+    }
 }
 
 /// `∂f/∂y`, for second order followed by `∂f/∂y'`, with the mass matrix.
@@ -113,6 +120,25 @@ impl Jacobian {
     /// Whether the user's function makes the values. Until the first evaluation it is assumed to.
     pub fn is_supplied(&self) -> bool {
         self.is_supplied
+    }
+
+    /// Takes differences from now on, since the user's function has proved wrong.
+    #[cold]
+    fn drop_supplied(&mut self) {
+        tracing::warn!("the given Jacobian is wrong, so finite differences replace it");
+        self.is_supplied = false;
+    }
+
+    /// Whether it comes from differences, and those would be better taken at the start of `step`
+    /// than at `point`.
+    #[inline]
+    fn is_swamped(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        point: &Point<'_>,
+    ) -> Result<bool, Error> {
+        Ok(!self.is_supplied && self.differences.is_swamped(system, step, point)?)
     }
 
     /// Whether it comes from differences that are too fine for a state with these weights.

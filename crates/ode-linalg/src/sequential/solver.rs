@@ -103,7 +103,7 @@ impl SequentialSolver {
     ) -> Result<Self, Error> {
         let mut matrices = None;
         if iteration == Iteration::Newton {
-            let linearization = Linearization::new(system, &mut setup.budget)?;
+            let linearization = Linearization::new(system, setup)?;
             let factors = diagonals.iter().map(|_| ShiftedLu::new(&linearization.pencil(), setup));
             matrices =
                 Some(Matrices { factors: factors.collect::<Result<_, _>>()?, linearization });
@@ -201,7 +201,8 @@ impl SequentialSolver {
             self.place(step, equation, x);
             system.rhs(t, &self.state, &mut self.slope)?;
             if let Some(is_predicted) = self.unprepared.take() {
-                let is_due = self.newton().is_some_and(|matrices| matrices.linearization.is_due());
+                let is_due =
+                    self.newton().is_some_and(|matrices| matrices.linearization.review(step));
                 self.linearize(system, step, (is_predicted && is_due).then_some(t))?;
             }
             let size = self.find_correction(system, step, equation, x);
@@ -300,7 +301,7 @@ impl SequentialSolver {
         if let Some(t) = time {
             let point =
                 Point { t, y: &self.state, slope: Some(&self.slope), weights: step.weights };
-            linearization.renew_within(system, &point)?;
+            linearization.renew_within(system, step, &point)?;
         }
         linearization.prepare(system, step, |pencil| {
             factors.iter_mut().zip(&self.diagonals).try_for_each(|(factors, diagonal)| {
@@ -403,14 +404,11 @@ impl SequentialSolver {
 
     /// As [`Stepper::reject`](ode_core::internal::Stepper::reject).
     pub fn reject(&mut self, setback: Option<&Setback>, predictor: &mut Predictor) -> f64 {
-        if !self.is_adaptive && predictor.forget() {
-            // The step cannot shrink, but the prediction may have led the iteration astray.
-            self.restart(self.iteration);
-            return 1.0;
-        }
+        let is_adaptive = self.is_adaptive;
         match self.newton() {
-            Some(matrices) => matrices.linearization.reject(setback),
-            None => setback.map_or(1.0, |_| 0.5),
+            Some(matrices) => matrices.linearization.reject(setback, || predictor.forget()),
+            None if setback.is_none() || (!is_adaptive && predictor.forget()) => 1.0,
+            None => 0.5,
         }
     }
 }

@@ -4,10 +4,6 @@ use odekit::ErrorKind::{MemoryLimit, StepLimit, ToleranceTooSmall};
 
 use crate::case::{Form, check, scalar, system};
 
-fn is_high_sirk(method: &odekit::NamedMethod) -> bool {
-    ["sirk4", "sirk5"].contains(&method.name())
-}
-
 #[test]
 #[rustfmt::skip]
 fn tolerances_and_scales() {
@@ -15,6 +11,8 @@ fn tolerances_and_scales() {
     let transfer = |_, y: &[f64], dy: &mut [f64]| dy.copy_from_slice(&[-y[0], y[0], 0.0]);
     let pair = |name| system(name, |_, y, dy| dy.copy_from_slice(&[-y[0], 100.0 * (y[0] - y[1]) - y[0]]), (0.0, 1.0), &[1.0, 1.0]);
     let wrong = |name, jacobian| pair(name).jacobian(jacobian).with(|s| s.max_steps(20_000)).gives(&[(-1f64).exp(); 2]).or_error("at t =");
+    let stalling = |name| pair(name).jacobian(&[-1e12, 99.0, 0.0, -100.0]);
+    let end = [(-1f64).exp(); 2];
     let left = (-3f64).exp();
     check([
         decay("no rtol").with(|s| s.rtol(0.0).atol(1e-9)).gives_within(&[0.135_335_283_2], 1e-6),
@@ -26,9 +24,11 @@ fn tolerances_and_scales() {
         decay("tiny fixed step").with(|s| s.fixed_step(1e-300)).fails(StepLimit, "max_steps").takes_steps(0..=0),
         wrong("Jacobian with a wrong sign", &[-1.0, 99.0, 0.0, 100.0]),
         wrong("Jacobian far too large", &[-1e12, 99.0, 0.0, -100.0]),
-        wrong("Jacobian with a false coupling", &[-1.0, 99.0, 1e8, -100.0]).only(|method, _| !is_high_sirk(method)),
-        // The iteration of these two stagnates unseen in some steps, which costs some 400 tolerances.
-        pair("Jacobian with a false coupling").jacobian(&[-1.0, 99.0, 1e8, -100.0]).with(|s| s.max_steps(20_000)).only(|method, _| is_high_sirk(method)).gives_within(&[(-1f64).exp(); 2], 1e-3).or_error("at t ="),
+        wrong("Jacobian with a false coupling", &[-1.0, 99.0, 1e8, -100.0]),
+        stalling("stall at a loose tolerance").with(|s| s.rtol(1e-4).max_steps(50_000)).gives_within(&end, 1e-2).or_error("Jacobian"),
+        stalling("stall in short steps").with(|s| s.rtol(1e-3).max_step(1e-4).max_steps(50_000)).gives_within(&end, 1e-2).or_error("Jacobian"),
+        stalling("stall in fixed steps").with(|s| s.fixed_step(1e-3)).gives_within(&end, 1e-5).or_error("Jacobian"),
+        stalling("stall, mended by differences").only(|method, _| method.name() == "radau").gives(&end).takes_steps(1..=30),
         wrong("Jacobian of zeros", &[0.0; 4]),
         wrong("Jacobian with a NaN", &[-1.0, f64::NAN, 0.0, -100.0]),
     ]);

@@ -153,3 +153,11 @@ fn a_linear_invariant_is_kept_far_below_the_tolerance() {
     }
     findings.assert_none();
 }
+
+#[test]
+fn the_clock_and_the_state_take_the_same_steps() {
+    let clock = |_: f64, _: &[f64], dy: &mut [f64]| dy[0] = 1.0;
+    let solver = Solver::new(odekit::Radau::default()).max_step(0.3e-3);
+    let solution = solver.solve(Ivp::new(clock, (0.0, 30.0), [0.0])).unwrap();
+    assert!(solution.iter().all(|(t, y)| (y[0] - t).abs() <= 4.0 * f64::EPSILON * t));
+}

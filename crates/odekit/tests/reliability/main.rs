@@ -8,6 +8,7 @@ mod logging;
 mod memory;
 mod nonlinear;
 mod signs;
+mod stiff_errors;
 mod test_set;
 
 use odekit::{Error, ErrorKind, Method, NamedMethod, Solution, Solver};

@@ -65,10 +65,7 @@ fn rough_forcing_needs_no_breakpoint() {
             let error =
                 solution.map(|found| largest(found.iter().map(|(t, y)| mixed_error(y, &[g(t)]))));
             let case = format!("{method}, seed {seed}, power {power}, rate {rate}");
-            // Richardson's estimate is blind near the ends of a step, and the driver finds a jump
-            // there only if it stands out from the smooth change of `f`.
-            let is_doubling = ["nirk6", "nirk4-reee"].contains(&method.name());
-            findings.at_most(case, error, if is_doubling { 1e4 } else { 1e3 } * rtol);
+            findings.at_most(case, error, 1e3 * rtol);
         }
     }
     findings.assert_none();

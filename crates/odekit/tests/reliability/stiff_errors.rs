@@ -1,0 +1,101 @@
+//! Errors in stiff components, which one step hands to the next.
+
+use ode_problems::{e5, prothero_robinson, rober, stiff_spring};
+use odekit::{Ivp, NamedMethod, Save, Solver};
+
+use crate::{Findings, largest, named, solve_stiff, solver};
+
+const UNDAMPED: [&str; 8] =
+    ["gauss2", "gauss4", "gauss6", "gauss8", "birk4", "birk6", "sdirk3", "sirk3"];
+
+/// An error in the position would become a million times as large in the velocity, once the short
+/// steps after a breakpoint follow the swing that it starts.
+#[test]
+fn no_method_sets_a_stiff_spring_swinging() {
+    let (mut findings, spring) = (Findings::default(), stiff_spring(1e6));
+    for method in NamedMethod::all().iter().filter(|method| method.name() != "sdirkng") {
+        for rtol in [1e-2, 1e-3] {
+            let ivp = spring.second_order_ivp().unwrap().breakpoints(vec![1.3, 2.0, 2.000_001]);
+            let solution = solve_stiff(method, |solver| solver.rtol(rtol).atol(rtol).solve(ivp));
+            let error = solution.map(|solution| {
+                solution.map_or(0.0, |found| {
+                    largest(found.iter().filter_map(|(t, y)| spring.error(t, y)))
+                })
+            });
+            findings.at_most(format!("{method}, {rtol:e}"), error, 100.0 * rtol);
+        }
+    }
+    findings.assert_none();
+}
+
+#[test]
+fn methods_without_l_stability_take_long_steps_through_robertson() {
+    let (mut findings, problem) = (Findings::default(), rober());
+    for name in UNDAMPED {
+        for rtol in [1e-2, 1e-3, 1e-4, 1e-5] {
+            let solver = Solver::new(named(name)).rtol(rtol).atol(problem.atol(rtol));
+            let solution = solver.max_steps(5_000).solve(problem.ivp());
+            let error = solution.map(|end| problem.error(1e11, end.final_state()).unwrap());
+            findings.at_most(format!("{name}, {rtol:e}"), error, 10.0 * rtol);
+        }
+    }
+    findings.assert_none();
+}
+
+/// Its outer stages stray from the solution, and the error that this causes has one sign.
+#[test]
+fn the_errors_of_nirk6_do_not_pile_up_on_robertson() {
+    let (mut findings, problem) = (Findings::default(), rober());
+    for rtol in [1e-2, 1e-4, 1e-5, 1e-7, 1e-11] {
+        let solver = Solver::new(named("nirk6")).rtol(rtol).atol(problem.atol(rtol));
+        let solution = solver.max_steps(50_000).solve(problem.ivp());
+        let error = solution.map(|end| problem.error(1e11, end.final_state()).unwrap());
+        findings.at_most(format!("{rtol:e}"), error, 100.0 * rtol);
+    }
+    findings.assert_none();
+}
+
+#[test]
+fn adaptive_gauss_keeps_a_quadratic_invariant_where_nothing_is_stiff() {
+    // Euler's free rigid body keeps the length of its angular momentum.
+    let body = |_: f64, m: &[f64], dm: &mut [f64]| {
+        dm.copy_from_slice(&[0.5 * m[1] * m[2], -m[2] * m[0], 0.5 * m[0] * m[1]]);
+    };
+    for name in ["gauss2", "gauss4", "gauss8", "birk6"] {
+        let solver = solver(named(name), 1e-3).stage_accuracy(odekit::StageAccuracy::Rounding);
+        let solution = solver.solve(Ivp::new(body, (0.0, 100.0), [0.6, 0.0, 0.8])).unwrap();
+        let drift =
+            largest(solution.iter().map(|(_, m)| m.iter().map(|m| m * m).sum::<f64>() - 1.0));
+        assert!(drift < 1e-13, "{name}: {drift:e}");
+    }
+}
+
+/// The next step's estimate shows the error that a Radau step leaves, whatever its own size.
+#[test]
+fn radau_does_not_shorten_a_step_for_an_error_of_the_one_before() {
+    for problem in [prothero_robinson(-1e4), prothero_robinson(-1e6), stiff_spring(1e6)] {
+        for digits in 4..=11 {
+            let rtol = 10f64.powi(-digits);
+            let solution = solver(named("radau"), rtol).max_steps(100).solve(problem.ivp());
+            let solution =
+                solution.unwrap_or_else(|error| panic!("{problem:?}, {rtol:e}: {error}"));
+            let error = largest(solution.iter().filter_map(|(t, y)| problem.error(t, y)));
+            assert!(error < 100.0 * rtol, "{problem:?}, {rtol:e}: {error:e}");
+        }
+    }
+}
+
+/// E5 falls by twelve decades, and any error in its invariant stays.
+#[test]
+fn differences_keep_the_invariant_of_e5() {
+    let (mut findings, problem) = (Findings::default(), e5());
+    for name in ["radau", "gauss8", "sdirk4", "esdirk4", "sirk5", "nirk4"] {
+        for rtol in [1e-2, 3e-3, 1e-3, 3e-4, 1e-4] {
+            let solver = Solver::new(named(name)).rtol(rtol).atol(problem.atol(rtol));
+            let solution = solver.save(Save::Final).solve(problem.ivp_without_jacobian());
+            let error = solution.map(|end| problem.error(1e13, end.final_state()).unwrap());
+            findings.at_most(format!("{name}, {rtol:e}"), error, 1e3 * rtol);
+        }
+    }
+    findings.assert_none();
+}
