@@ -123,6 +123,15 @@ impl Pencil<'_> {
         );
     }
 
+    /// Writes the member for `shift` of a dense pencil, column by column.
+    #[inline(always)]
+    pub fn write_dense<E: Element>(&self, isa: impl Isa, shift: &Shift<E>, target: &mut [E]) {
+        for (position, entry) in target.iter_mut().enumerate() {
+            *entry = self.stiff_part(isa, shift, position);
+        }
+        self.add_mass_to(isa, target, |i, j| i + j * self.n);
+    }
+
     /// Adds `M` to `target`, whose entry `(i, j)` is at `place(i, j)`.
     #[inline(always)]
     pub fn add_mass_to<E: Element>(

@@ -33,7 +33,7 @@ pub(super) fn eliminate<E: Element>(
 }
 
 #[inline(always)]
-pub(super) fn scale<E: Element>(isa: impl Isa, factor: E, column: &mut [E]) {
+pub(crate) fn scale<E: Element>(isa: impl Isa, factor: E, column: &mut [E]) {
     for entry in column {
         *entry = entry.times(isa, factor);
     }

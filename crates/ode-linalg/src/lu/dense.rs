@@ -155,12 +155,7 @@ impl<E: Element> Kernel<E> for Dense<E> {
         }
         if is_dense {
             let a = self.values.get();
-            dispatch!(self.cpu, |isa| {
-                for (position, entry) in a.iter_mut().enumerate() {
-                    *entry = pencil.stiff_part(isa, shift, position);
-                }
-                pencil.add_mass_to(isa, a, |i, j| i + j * n);
-            });
+            dispatch!(self.cpu, |isa| pencil.write_dense(isa, shift, a));
         } else {
             let a = self.values.cleared();
             dispatch!(self.cpu, |isa| pencil.add_to(isa, shift, a, |i, j| i + j * n));

@@ -10,14 +10,17 @@ mod multiple;
 mod narrow;
 mod per_lane;
 mod pivot;
+mod proportional;
 mod pruned;
 mod shifted;
 mod sparse;
+mod symmetric;
 mod worker;
 
 pub use banded::Band;
 pub use dense::{Dense, FaerScalar};
 pub(crate) use multiple::{Single, add_product};
+pub(crate) use proportional::Proportional;
 pub use shifted::{Factorable, ShiftedLu};
 pub(crate) use sparse::Pivoting;
 

@@ -1,13 +1,14 @@
 //! Chooses the kernels for a pencil, and reduces a second-order system to the size of its positions.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Pattern, Setup, Structure};
+use ode_core::internal::{Budget, Pattern, Purpose, Setup, Structure};
 
 use super::narrow::Narrow;
 use super::per_lane::PerLane;
 use super::pruned::{self, Pruned};
 use super::sparse;
-use super::{Band, Breakdown, Cost, Dense, Kernel};
+use super::symmetric::Symmetric;
+use super::{Band, Breakdown, Cost, Dense, Kernel, Proportional};
 use crate::dispatch;
 use crate::element::{Element, Pack};
 use crate::pencil::{Pencil, Shift};
@@ -37,6 +38,12 @@ pub trait Factorable: Element {
         budget: &mut Budget,
     ) -> Result<Option<Boxed<Self>>, Error> {
         let _ = (n, width, cpu, budget);
+        Ok(None)
+    }
+
+    /// The kernel for a large dense matrix that may be symmetric, if there is one.
+    fn symmetric(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Option<Boxed<Self>>, Error> {
+        let _ = (n, cpu, budget);
         Ok(None)
     }
 
@@ -70,6 +77,10 @@ impl Factorable for f64 {
             5 | 6 => Some(Box::new(Narrow::<f64, 6>::new(n, cpu, budget)?)),
             _ => None,
         })
+    }
+
+    fn symmetric(n: usize, cpu: Cpu, budget: &mut Budget) -> Result<Option<Boxed<Self>>, Error> {
+        Ok(Some(Box::new(Symmetric::new(n, cpu, budget)?)))
     }
 
     fn dense(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Boxed<Self>, Error> {
@@ -131,11 +142,13 @@ fn choose<E: Factorable>(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Kerne
     }
     let band = pencil.band();
     let width = band.0.max(band.1);
+    let may_be_symmetric = pencil.damping.is_some() && matches!(pencil.structure, Structure::Dense);
     let fast: Option<Boxed<E>> = match width {
         0 | 1 => Some(Box::new(Narrow::<E, 1>::new(n, cpu, budget)?)),
         2 => Some(Box::new(Narrow::<E, 2>::new(n, cpu, budget)?)),
         3 => Some(Box::new(Narrow::<E, 3>::new(n, cpu, budget)?)),
         _ if n <= pruned::MAX_SIZE => Some(Box::new(Pruned::new(n, cpu, budget)?)),
+        _ if may_be_symmetric => E::symmetric(n, cpu, budget)?,
         _ => E::less_narrow(n, width, cpu, budget)?,
     };
     let safe = match pencil.structure {
@@ -163,18 +176,33 @@ pub struct ShiftedLu<E> {
     /// For how many more factorisations the fast kernel is left out, and for how many it last was.
     rest: (usize, usize),
     tau: E,
+    shortcut: Option<Box<Shortcut<E>>>,
+}
+
+/// What spares the solves of a second-order system their product with `∂f/∂y`, where it serves.
+struct Shortcut<E> {
+    damping: Proportional,
+    /// Whether it serves the present factors; `None` until a solve needs to know.
+    serves: Option<bool>,
+    scratch: Vec<E>,
 }
 
 impl<E: Factorable> ShiftedLu<E> {
     /// Chooses the kernels and reserves their memory. Only the pencil's structure matters here.
     pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
         let kernels = E::kernels(pencil, setup)?;
+        let mut shortcut = None;
+        if let Some(damping) = Proportional::new(pencil, &mut setup.budget)? {
+            let scratch = setup.budget.zeros(pencil.n, 1, Purpose::Workspace)?;
+            shortcut = Some(Box::new(Shortcut { damping, serves: None, scratch }));
+        }
         Ok(Self {
             cpu: Cpu::new(setup.instructions),
             kernels,
             uses_fast: false,
             rest: (0, 0),
             tau: E::default(),
+            shortcut,
         })
     }
 
@@ -182,8 +210,11 @@ impl<E: Factorable> ShiftedLu<E> {
     #[inline]
     pub fn factor(&mut self, pencil: &Pencil<'_>, tau: E, lanes: usize) -> Result<(), Breakdown> {
         self.tau = tau;
-        let jacobian =
-            if pencil.damping.is_some() { tau.times(crate::simd::Portable, tau) } else { tau };
+        let mut jacobian = tau;
+        if pencil.damping.is_some() {
+            jacobian = tau.times(crate::simd::Portable, tau);
+            self.shortcut.iter_mut().for_each(|shortcut| shortcut.serves = None);
+        }
         self.factor_member(pencil, &Shift { jacobian, damping: tau, lanes })
     }
 
@@ -203,9 +234,24 @@ impl<E: Factorable> ShiftedLu<E> {
     #[inline(never)]
     fn solve_second_order(&mut self, pencil: &Pencil<'_>, x: &mut [E]) {
         let ((positions, velocities), tau) = (x.split_at_mut(pencil.n), self.tau);
-        dispatch!(self.cpu, |isa| pencil.add_jacobian_times(isa, tau, positions, velocities));
-        self.solve_member(velocities);
-        dispatch!(self.cpu, |isa| super::column::add_multiple(isa, velocities, tau, positions));
+        let (cpu, mut shortcut) = (self.cpu, self.shortcut.take());
+        let mut solve = |x: &mut [E]| self.solve_member(x);
+        dispatch!(cpu, |isa| {
+            if let Some(Shortcut { damping, serves: serves @ None, scratch }) =
+                shortcut.as_deref_mut()
+            {
+                damping.fit(isa, pencil);
+                *serves = Some(damping.serves(isa, tau, scratch, &mut solve));
+            }
+            if let Some(Shortcut { damping, serves: Some(true), .. }) = shortcut.as_deref() {
+                damping.solve_for_velocities(isa, pencil, [tau; 2], (positions, velocities), solve);
+            } else {
+                pencil.add_jacobian_times(isa, tau, positions, velocities);
+                solve(velocities);
+            }
+            super::column::add_multiple(isa, velocities, tau, positions);
+        });
+        self.shortcut = shortcut;
     }
 
     /// Prepares to [`solve_member`](Self::solve_member) with any member of the pencil.

@@ -191,7 +191,7 @@ impl Diagonalised {
     #[inline]
     pub(super) fn cost(&self) -> Cost {
         let cost = if self.is_iterating {
-            self.iterated.as_ref().map(|iterated| iterated.cost(self.basis.stages.div_ceil(4)))
+            self.iterated.as_ref().map(|iterated| iterated.cost(self.basis.stages))
         } else if self.basis.stages <= 4 {
             self.narrow.as_ref().map(ShiftedLu::cost)
         } else {
@@ -205,7 +205,7 @@ impl Diagonalised {
         let len = pencil.dimension();
         if let Some(iterated) = self.iterated.as_mut().filter(|_| self.is_iterating) {
             let (tau, accuracy) =
-                (self.basis.reciprocals.scaled(Portable, self.h), self.basis.accuracy());
+                (self.basis.reciprocals.scaled(Portable, self.h), (stages, self.basis.accuracy()));
             self.is_iterating = match stages {
                 ..=4 => iterated.solve(
                     pencil,

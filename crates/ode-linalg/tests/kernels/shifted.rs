@@ -279,3 +279,44 @@ fn sparse_factors_keep_to_the_budget() {
         assert_eq!(refusal.map(|error| error.kind()), Some(ErrorKind::MemoryLimit));
     }
 }
+
+/// A dense structure with symmetric springs, whose damping is `beta` times those plus dashpots to
+/// the ground. With `sign` at 1 the reduced matrix is definite; at -1 it is not.
+fn structure(n: usize, beta: f64, sign: f64, has_mass: bool) -> Matrices {
+    let random = &mut Random(9);
+    let (couplings, dashpots) = (random.reals(n * n), random.reals(n));
+    let spring = |i: usize, j: usize| match i == j {
+        true => -(n as f64) * if i == n / 2 { sign } else { 1.0 },
+        false => couplings[i.min(j) * n + i.max(j)],
+    };
+    let jacobian = Vec::from_iter((0..n * n).map(|k| spring(k % n, k / n)));
+    let mut damping = Vec::from_iter(jacobian.iter().map(|k| beta * k));
+    (0..n).for_each(|i| damping[i * n + i] -= dashpots[i].abs());
+    let neighbours = (1..n).flat_map(|i| [(i, i - 1, 0.25), (i - 1, i, 0.25)]);
+    let mass = has_mass.then(|| (0..n).map(|i| (i, i, 1.5)).chain(neighbours).collect());
+    Matrices { n, structure: Structure::Dense, jacobian, damping: Some(damping), mass }
+}
+
+#[test]
+fn symmetry_and_proportional_damping_change_no_solution() {
+    // With the first `beta`, it and the shift of 1 cancel.
+    let kinds = [(-1.0, 1.0, false), (0.0, 1.0, true), (0.1, 1.0, false), (0.1, -1.0, true)];
+    for n in [39, 40, 64, 65, 66, 67, 68] {
+        for (beta, sign, has_mass) in kinds {
+            for_each_element!(check_scales(&structure(n, beta, sign, has_mass), &[1e-3, 1.0]));
+        }
+    }
+}
+
+#[test]
+fn one_entry_is_enough_to_end_symmetry_or_proportion() {
+    let mut matrices = structure(67, 0.1, 1.0, false);
+    let lu = &mut kernels::<f64>(&matrices);
+    let mut solve_cost = |matrices: &Matrices| {
+        check(lu, matrices, &shifts(0.3)[..1]);
+        lu.cost().solve
+    };
+    let symmetric = solve_cost(&matrices);
+    matrices.damping.as_mut().unwrap()[67 * 66 + 5] += 1.0;
+    assert!(solve_cost(&matrices) > symmetric);
+}

@@ -3,6 +3,7 @@
 mod nystrom;
 mod reduction;
 mod sdirk;
+mod structures;
 
 use ode_problems::TestProblem;
 use odekit::{Method, NamedMethod, SecondOrderIvp, Solution, Solver};

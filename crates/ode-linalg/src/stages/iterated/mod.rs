@@ -1,21 +1,26 @@
 //! All the shifted systems of a large dense matrix from one real factorisation.
 //!
 //! With `P = M - μJ` and `K = P⁻¹M`, the system `(M - τJ) x = r` is `(a + (1 - a) K) x = P⁻¹r` for
-//! `a = τ / μ`. The spectrum of `K` lies in a disc over `[0, 1]` however stiff `J` is, so a few rounds
-//! of the generalised conjugate residual method (Eisenstat, Elman & Schultz 1983) solve it, for all
-//! shifts in lanes. One real LU then stands for thirteen at order 13, and outlives changes of step.
+//! `a = τ / μ`; second-order systems have a like [`splitting`]. The spectrum of `K` lies in a disc
+//! over `[0, 1]` however stiff `J` is, so a few rounds of the generalised conjugate residual method
+//! (Eisenstat, Elman & Schultz 1983) solve it, for all shifts in lanes. One real LU then stands for
+//! thirteen at order 13, and outlives changes of step.
 //!
 //! `P⁻¹r` cancels the large terms of a stiff residual, and needs double precision. `K` only steers
 //! the rounds, so single precision serves for it wherever a trial shows that it does.
+
+mod splitting;
 
 use bytemuck::cast_slice_mut;
 use ode_core::Error;
 use ode_core::internal::{Purpose, Setup, Structure};
 
+use splitting::Splitting;
+
 use crate::dispatch;
 use crate::element::{Element, Pack};
 use crate::lu::column::add_multiple;
-use crate::lu::{Cost, Dense, Kernel, Single};
+use crate::lu::{Cost, Dense, Kernel, Proportional, Single};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, F4, Isa};
 
@@ -29,6 +34,8 @@ const SERVES: std::ops::RangeInclusive<f64> = 0.15..=4.0;
 const NEGLIGIBLE: f64 = 3e-4;
 /// The relative error of `K` in single precision that is accepted.
 const SINGLE_ERROR: f64 = 3e-5;
+/// Shifts within this range of one another would share exact factors, by holding the step size.
+const STEADY: std::ops::RangeInclusive<f64> = 0.9..=2.0;
 
 pub(super) struct Iterated {
     cpu: Cpu,
@@ -40,8 +47,15 @@ pub(super) struct Iterated {
     single_serves: Option<bool>,
     /// The shift of the real factors, if they are those of the present Jacobian.
     mu: Option<f64>,
-    /// The inner product is weighted as errors are, so that no scaling of a component matters.
+    /// The weights of the errors where the Jacobian was taken.
+    weights: Vec<f64>,
+    /// The inner product is weighted as errors are, so that no scaling of a component matters. A
+    /// velocity counts with the position that it moves.
     squared_weights: Vec<f64>,
+    /// The fit of the damping, if it may be proportional, and whether it is for the present factors.
+    proportional: Option<Proportional>,
+    is_proportional: bool,
+    steady: Steady,
     /// The residual, the solution, and each round's direction with its image.
     vectors: Vec<F4>,
     /// The rounds of the last solve.
@@ -49,6 +63,16 @@ pub(super) struct Iterated {
     /// For how many more shifts exact factors are used, and for how many they last were.
     rest: (usize, usize),
     pub factorizations: usize,
+}
+
+/// A run of steps of about one size, for which exact factors may be the cheaper.
+#[derive(Default)]
+struct Steady {
+    tau: f64,
+    /// The cycles that exact factors would have saved the solves.
+    loss: f64,
+    /// How often they have been made and not lasted, as when every step renews the Jacobian.
+    disappointments: i32,
 }
 
 impl Iterated {
@@ -60,18 +84,18 @@ impl Iterated {
             return Ok(None);
         }
         Ok(Some(Box::new(Self {
+            proportional: Proportional::new(pencil, &mut setup.budget)?,
+            is_proportional: false,
+            steady: Steady::default(),
             cpu,
             size: n,
             real: Dense::blocked(n, cpu, &mut setup.budget)?,
             single: Single::new(n, &mut setup.budget)?,
             single_serves: None,
             mu: None,
-            squared_weights: setup.budget.vector(pencil.dimension())?,
-            vectors: setup.budget.zeros(
-                2 * pencil.dimension(),
-                2 + 2 * MAX_ROUNDS,
-                Purpose::Workspace,
-            )?,
+            weights: setup.budget.vector(pencil.dimension())?,
+            squared_weights: setup.budget.vector(n)?,
+            vectors: setup.budget.zeros(2 * n, 2 + 2 * MAX_ROUNDS, Purpose::Workspace)?,
             rounds: 0,
             rest: (0, 0),
             factorizations: 0,
@@ -80,10 +104,7 @@ impl Iterated {
 
     pub fn note_jacobian(&mut self, weights: &[f64]) {
         self.mu = None;
-        self.squared_weights
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(square, weight)| *square = weight * weight);
+        self.weights.copy_from_slice(weights);
     }
 
     /// Prepares for shifts about `tau` in size, and returns whether it can serve them.
@@ -91,6 +112,9 @@ impl Iterated {
         if self.rest.0 > 0 {
             self.rest.0 -= 1;
             return false;
+        }
+        if !STEADY.contains(&(tau / self.steady.tau)) {
+            self.steady = Steady { tau, ..Steady::default() };
         }
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
             let mu = LEAD * tau;
@@ -102,42 +126,72 @@ impl Iterated {
             self.factorizations += 1;
             self.single_serves = None;
             self.mu = self.real.factor(pencil, &shift).ok().map(|()| mu);
+            if self.mu.is_some() {
+                dispatch!(self.cpu, |isa| self.suit_to_factors(isa, pencil, mu));
+            }
         }
         self.mu.is_some()
     }
 
-    pub fn cost(&self, width: usize) -> Cost {
-        let (len, rounds) = (self.squared_weights.len() as f64, self.rounds as f64 + 1.0);
-        Cost {
-            factor: self.real.cost().factor,
-            solve: width as f64 * rounds * len * (0.55 * self.size as f64 + 2.0 * rounds),
+    #[inline(always)]
+    fn suit_to_factors(&mut self, isa: impl Isa, pencil: &Pencil<'_>, mu: f64) {
+        self.is_proportional = self.proportional.as_mut().is_some_and(|damping| {
+            damping.fit(isa, pencil);
+            damping.serves(isa, mu, &mut self.squared_weights, |x| self.real.solve(x))
+        });
+        let (positions, unknowns) = self.weights.split_at(self.weights.len() - self.size);
+        for (i, (square, weight)) in self.squared_weights.iter_mut().zip(unknowns).enumerate() {
+            *square = weight * weight + positions.get(i).map_or(0.0, |moved| (mu * moved).powi(2));
         }
     }
 
-    /// Replaces `x` by the solutions, to this relative `accuracy`. If that takes too long, leaves
-    /// `x` as it is, returns `false`, and declines the next few shifts.
+    /// What the real factorisation cost, and what the last solve did, for this many stages.
+    pub fn cost(&self, stages: usize) -> Cost {
+        let (n, rounds) = (self.size as f64, self.rounds as f64 + 1.0);
+        let has_product = self.weights.len() > self.size && !self.is_proportional;
+        let per_entry = if has_product { 1.1 } else { 0.55 };
+        Cost {
+            factor: self.real.cost().factor,
+            solve: stages.div_ceil(4) as f64 * rounds * n * (per_entry * n + 2.0 * rounds),
+        }
+    }
+
+    /// Replaces `x` by the solutions for this many `stages`, to this relative `accuracy`.
+    ///
+    /// If that takes too long, leaves `x` as it is, returns `false`, and declines the next few shifts.
+    /// It also declines once the solves at a steady step size have cost as much as exact factors.
     pub fn solve<const K: usize>(
         &mut self,
         pencil: &Pencil<'_>,
         tau: Pack<K>,
-        accuracy: f64,
+        (stages, accuracy): (usize, f64),
         x: &mut [Pack<K>],
     ) -> bool {
-        // A narrow pack would not fill a vector of `f32`, and a second-order system cancels in every round.
-        if K > 1 && pencil.damping.is_none() && self.single_serves.is_none() {
-            self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil)));
+        // A complex factorisation is four real ones, and a complex solve is two.
+        let Cost { factor, solve } = self.real.cost();
+        let Steady { loss, disappointments, .. } = &mut self.steady;
+        if *loss > 4f64.powi(*disappointments) * (2 * stages - 1) as f64 * factor {
+            (*loss, *disappointments) = (0.0, *disappointments + 1);
+            return false;
         }
-        let is_solved = dispatch!(self.cpu, |isa| self.iterate(isa, pencil, tau, accuracy, x));
+        let Some(mu) = self.mu else { return false };
+        // A narrow pack would not fill a vector of `f32`.
+        if K > 1 && self.single_serves.is_none() {
+            self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil, mu)));
+        }
+        let is_solved =
+            dispatch!(self.cpu, |isa| self.iterate(isa, pencil, (tau, mu), accuracy, x));
         if !is_solved {
             self.rest = (2 * self.rest.1 + 1, 2 * self.rest.1 + 1);
         }
+        self.steady.loss += self.cost(stages).solve - stages as f64 * solve;
         is_solved
     }
 
     /// Rounds the factors, and compares the two precisions on the least vector that matters.
     #[inline(always)]
-    fn try_single(&mut self, isa: impl Isa, pencil: &Pencil<'_>) -> bool {
-        let (n, weights) = (pencil.n, &self.squared_weights[..]);
+    fn try_single(&mut self, isa: impl Isa, pencil: &Pencil<'_>, mu: f64) -> bool {
+        let (n, weights) = (self.size, &self.squared_weights[..]);
         let (trial, vectors) = cast_slice_mut::<F4, Pack<1>>(&mut self.vectors).split_at_mut(n);
         let (exact, vectors) = vectors.split_at_mut(n);
         let rounded = &mut vectors[..n];
@@ -146,8 +200,9 @@ impl Iterated {
                 [1.0, (i % 2) as f64 - 0.5, (i % 7) as f64 / 3.0 - 1.0, i as f64 / n as f64];
             *trial = Pack([F4::new(patterns)]).scaled(isa, NEGLIGIBLE / weight.sqrt());
         }
-        exact.fill(Pack::default());
-        pencil.add_mass_times(isa, trial, exact);
+        let proportional = self.proportional.as_ref().filter(|_| self.is_proportional);
+        Splitting::new(isa, pencil, proportional, Pack::real(mu / LEAD), mu)
+            .write_rest(isa, trial, exact);
         rounded.copy_from_slice(exact);
         self.real.solve_lanes(isa, exact);
         self.single.round(&self.real);
@@ -165,21 +220,22 @@ impl Iterated {
         &mut self,
         isa: impl Isa,
         pencil: &Pencil<'_>,
-        tau: Pack<K>,
+        (tau, mu): (Pack<K>, f64),
         accuracy: f64,
         x: &mut [Pack<K>],
     ) -> bool {
-        let (n, weights, Some(mu)) = (x.len(), &self.squared_weights[..], self.mu) else {
-            return false;
-        };
-        let a = tau.scaled(isa, 1.0 / mu);
-        let rest = Pack::real(1.0).add_scaled(isa, a, -1.0);
+        let (n, weights) = (self.size, &self.squared_weights[..]);
+        let proportional = self.proportional.as_ref().filter(|_| self.is_proportional);
+        let splitting = Splitting::new(isa, pencil, proportional, tau, mu);
         let (residual, vectors) = cast_slice_mut::<F4, Pack<K>>(&mut self.vectors).split_at_mut(n);
         let (solution, pairs) = vectors.split_at_mut(n);
-        residual.copy_from_slice(x);
-        solve_real(isa, &self.real, pencil, mu, residual);
+        let (positions, unknown) = x.split_at_mut(x.len() - n);
+        residual.copy_from_slice(unknown);
+        splitting.precondition(isa, &self.real, positions, residual);
         solution.fill(Pack::default());
-        let goal = Pack::real(NEGLIGIBLE * NEGLIGIBLE).add_scaled(
+        // In a stiff component, the error is the residual over `a`.
+        let negligible = NEGLIGIBLE * splitting.a.lane(0).l1_norm().min(1.0);
+        let goal = Pack::real(negligible * negligible).add_scaled(
             isa,
             inner(isa, weights, residual, residual),
             accuracy * accuracy,
@@ -189,16 +245,13 @@ impl Iterated {
             let (earlier, later) = pairs.split_at_mut(2 * n * round);
             let (direction, image) = later[..2 * n].split_at_mut(n);
             direction.copy_from_slice(residual);
-            image.fill(Pack::default());
-            pencil.add_mass_times(isa, direction, image);
+            splitting.write_rest(isa, direction, image);
             if K > 1 && self.single_serves == Some(true) {
                 self.single.solve_lanes(isa, &self.real, image);
             } else {
-                solve_real(isa, &self.real, pencil, mu, image);
+                self.real.solve_lanes(isa, image);
             }
-            for (image, &direction) in image.iter_mut().zip(&*direction) {
-                *image = rest.times(isa, *image).add_product(isa, a, direction);
-            }
+            add_multiple(isa, direction, splitting.a, image);
             for (pair, &reciprocal) in earlier.chunks_exact(2 * n).zip(&reciprocal_norms) {
                 let share =
                     inner(isa, weights, &pair[n..], image).times(isa, reciprocal).scaled(isa, -1.0);
@@ -213,30 +266,12 @@ impl Iterated {
             add_multiple(isa, image, length.scaled(isa, -1.0), residual);
             if inner(isa, weights, residual, residual).is_within(isa, 1.0, goal) {
                 self.rounds = round + 1;
-                x.copy_from_slice(solution);
+                unknown.copy_from_slice(solution);
+                add_multiple(isa, solution, tau, positions);
                 return true;
             }
         }
         false
-    }
-}
-
-/// Replaces a whole state `x` by `P⁻¹x`, reduced for second order as in [`ShiftedLu::solve`](crate::lu::ShiftedLu::solve).
-#[inline(always)]
-fn solve_real<E: Element>(
-    isa: impl Isa,
-    real: &Dense<f64>,
-    pencil: &Pencil<'_>,
-    mu: f64,
-    x: &mut [E],
-) {
-    let (positions, rest) = x.split_at_mut(x.len() - pencil.n);
-    if !positions.is_empty() {
-        pencil.add_jacobian_times(isa, E::real(mu), positions, rest);
-    }
-    real.solve_lanes(isa, rest);
-    for (position, &velocity) in positions.iter_mut().zip(&*rest) {
-        *position = position.add_scaled(isa, velocity, mu);
     }
 }
 
