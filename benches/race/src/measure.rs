@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::TARGETS;
 use crate::curve::{Curve, Heat, Run};
 use crate::solvers::Entrant;
-use crate::task::Task;
+use crate::task::{self, Task};
 
 /// A run of this many seconds is timed again only if a figure of the tables is read from it, and is
 /// the last of its sweep if it is within the tightest target.
@@ -60,7 +60,7 @@ pub fn heat(task: &Task, entrants: &[Entrant]) -> Heat {
         eprint!(".");
     }
     eprintln!();
-    Heat { problem: name.to_owned(), dimension: task.n, small: task.is_small(), curves }
+    Heat { problem: name.to_owned(), dimension: task.n, small: task::SMALL.contains(&name), curves }
 }
 
 fn deserves_timing(run: &Run, curve: &Curve) -> bool {

@@ -2,7 +2,7 @@
 
 use crate::TARGETS;
 use crate::curve::Heat;
-use crate::task::SMALL_PROBLEMS;
+use crate::task::SMALL;
 
 /// The fastest peer beside each of our methods. A ratio is the peer's time over ours.
 pub fn summary(heats: &[Heat]) -> String {
@@ -12,7 +12,7 @@ pub fn summary(heats: &[Heat]) -> String {
 
     let (small, large): (Vec<&Heat>, Vec<&Heat>) = heats.iter().partition(|heat| heat.small);
     let mut rows: Vec<_> = small.iter().flat_map(|heat| TARGETS.map(|e| row(heat, e))).collect();
-    if small.len() == SMALL_PROBLEMS {
+    if small.len() == SMALL.len() {
         for error in TARGETS {
             let mut row = cells(["**geometric mean**", &format!("{error:e}"), "", ""]);
             for method in 0..methods.len() {

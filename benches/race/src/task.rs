@@ -2,16 +2,18 @@
 
 use ode_core::JacobianMut;
 use ode_core::internal::{Structure, System};
-use ode_problems::{TestProblem, allen_cahn, bruss1d, bruss2d, hires, orego, pollu, rober, vdpol};
+use ode_problems::{
+    TestProblem, allen_cahn, arenstorf, bruss1d, bruss2d, hires, orego, pollu, rober, simple, vdpol,
+};
 
 use crate::Result;
 
-/// The number of problems that the geometric mean covers.
-pub const SMALL_PROBLEMS: usize = 5;
+/// The problems that the geometric mean covers.
+pub const SMALL: [&str; 5] = ["ROBER", "HIRES", "VDPOL", "OREGO", "POLLU"];
 
 /// A problem, with what can be prepared for the peers outside the timing.
 ///
-/// Between its breakpoints every one is autonomous, which RODAS is told.
+/// Between its breakpoints every one of the tables is autonomous, which RODAS is told.
 pub struct Task {
     pub problem: TestProblem,
     pub n: usize,
@@ -32,11 +34,13 @@ pub struct Leg {
     pub ends_at_jump: bool,
 }
 
-/// The named problems, or all of them, in the order of the tables.
+/// The named problems, or all those of the tables, in their order. Two ill-conditioned ones run only
+/// by name, for the errors on which the sweep's bounds rest.
 pub fn select(names: &[String]) -> Result<Vec<Task>> {
     let problems =
         [rober(), hires(), vdpol(), orego(), pollu(), bruss1d(500), bruss2d(32), allen_cahn()];
-    let tasks = problems.into_iter().map(Task::new).collect::<Result<Vec<_>>>()?;
+    let by_name = if names.is_empty() { vec![] } else { vec![simple(), arenstorf()] };
+    let tasks = problems.into_iter().chain(by_name).map(Task::new).collect::<Result<Vec<_>>>()?;
     if let Some(name) = names.iter().find(|name| !tasks.iter().any(|task| task.answers_to(name))) {
         let known: Vec<_> = tasks.iter().map(|task| task.problem.name().to_lowercase()).collect();
         return Err(format!("no problem `{name}`; choose from small, {}", known.join(", ")).into());
@@ -74,7 +78,7 @@ impl Task {
 
     fn answers_to(&self, name: &str) -> bool {
         name.eq_ignore_ascii_case(self.problem.name())
-            || name.eq_ignore_ascii_case("small") && self.is_small()
+            || name.eq_ignore_ascii_case("small") && SMALL.contains(&self.problem.name())
     }
 
     pub fn is_small(&self) -> bool {

@@ -15,7 +15,7 @@ pub struct Options {
     #[arg(long)]
     all_peers: bool,
     /// Some of rober, hires, vdpol, orego, pollu, bruss1d, bruss2d, allen-cahn; `small` is the
-    /// first five [default: all]
+    /// first five. simple and arenstorf run only if named [default: the others]
     #[arg(long, value_name = "A,B")]
     problems: Option<String>,
     /// Which of our methods race [default: radau]

@@ -15,7 +15,7 @@ const PATIENCE: usize = 2;
 /// A step costs as much as the size of the problem, and this much besides.
 const OVERHEAD: usize = 10;
 /// About this many points of the mesh are judged, besides the end, if the solution is exact.
-const SAMPLES: usize = 50;
+const SAMPLES: usize = 2_000;
 
 /// One method on one form of a problem, at ever tighter tolerances.
 pub(super) struct Series<'a> {
@@ -72,8 +72,7 @@ impl Series<'_> {
             Ok(Err(error)) if error.kind() == ErrorKind::StepLimit => Verdict::OverLimit,
             Ok(Err(error)) => Verdict::Refused(error),
             Ok(Ok(solution)) => {
-                let (error, bound) =
-                    (self.error(&solution), bounds::bound(self.method, self.problem, rtol));
+                let (error, bound) = (self.error(&solution), bounds::bound(self.problem, rtol));
                 if error <= bound {
                     Verdict::Right { error, steps: solution.stats().accepted_steps }
                 } else {
@@ -85,7 +84,9 @@ impl Series<'_> {
 
     fn solve(&self, rtol: f64) -> Result<Solution, Error> {
         let problem = self.problem;
-        let save = if problem.has_exact_solution() { Save::Steps } else { Save::Final };
+        let is_judged_throughout =
+            problem.has_exact_solution() && bounds::of_radau(problem).is_none();
+        let save = if is_judged_throughout { Save::Steps } else { Save::Final };
         let mut solver =
             Solver::new(self.method.clone()).rtol(rtol).atol(problem.atol(rtol)).save(save);
         // The default method has to finish, within the library's own limit.
