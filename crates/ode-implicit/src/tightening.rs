@@ -9,11 +9,23 @@ use ode_core::internal::{
     Budget, Convergence, Goal, Growth, Interpolant, Profile, Setback, Step, Stepper, System, Trial,
 };
 
-/// The steps whose errors are taken to add up, in units of `ε^(-1/p)`, which is about the number of
-/// steps in one time scale of the solution.
-const ACCUMULATING_STEPS: f64 = 2.0;
+/// The time scales of the solution over which errors are taken to add up.
+const TIME_SCALES: f64 = 2.0;
 /// A tightened tolerance stays above this many rounding errors.
 const LEAST_ROUNDINGS: f64 = 4.0;
+/// But no more of the tightening than this is forgone. Beyond that a run had better fail than end
+/// thousands of tolerances off.
+const MOST_FORGONE: f64 = 10.0;
+
+/// About how many steps a method of this order takes in one time scale, at this relative accuracy.
+pub(crate) fn steps_per_time_scale(order: usize, accuracy: f64) -> f64 {
+    accuracy.powf(-1.0 / order as f64)
+}
+
+/// The factor `wanted`, lowered towards the `most` that rounding is sure to allow.
+pub(crate) fn short_of_rounding(wanted: f64, most: f64) -> f64 {
+    wanted.min(most).max(wanted / MOST_FORGONE)
+}
 
 pub(crate) struct Tightening {
     factor: f64,
@@ -28,12 +40,13 @@ impl Tightening {
 
     /// Suits the factor to a method of this order, and to the relative accuracy that is asked for.
     pub fn aim(&mut self, order: usize, accuracy: f64) {
-        self.factor = ACCUMULATING_STEPS * accuracy.powf(-1.0 / order as f64);
+        self.factor = TIME_SCALES * steps_per_time_scale(order, accuracy);
     }
 
     /// The step with tighter tolerances for its iteration, and the factor on its error estimate.
     pub fn apply<'a>(&'a mut self, step: &Step<'a>) -> (Step<'a>, f64) {
-        let factor = self.factor.min(1.0 / (LEAST_ROUNDINGS * step.goal.rounding));
+        let wanted = if step.is_minute { 1.0 } else { self.factor };
+        let factor = short_of_rounding(wanted, 1.0 / (LEAST_ROUNDINGS * step.goal.rounding));
         self.weights
             .iter_mut()
             .zip(step.weights)

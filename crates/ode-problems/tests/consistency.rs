@@ -214,3 +214,10 @@ fn what_cannot_be_evaluated_is_nan_or_none() {
     assert_eq!(rober().error(1.0, &[1.0, 0.0, 0.0]), None);
     assert_eq!(bruss1d(7).reference(10.0), None);
 }
+
+#[test]
+fn only_the_amplifier_and_the_car_axis_are_daes() {
+    let all = ode_problems::all();
+    let daes = all.iter().filter(|problem| problem.is_dae()).map(|problem| problem.name());
+    assert_eq!(Vec::from_iter(daes), ["TRANSAMP", "CARAXIS"]);
+}

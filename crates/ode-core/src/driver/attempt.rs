@@ -18,9 +18,10 @@ const HURRIED_RATIO: f64 = 0.25;
 /// A fixed step whose iteration stalls has a new Jacobian, and then one by differences. After these
 /// failures nothing better can be had.
 const FIXED_STEP_AUDITS: usize = 3;
-
 /// The error that a step is taken to have, if an inherited one hides its own.
 const INHERITED_ERROR: f64 = 0.5;
+/// The step, in units of the clock's resolution, below which it counts as minute.
+const MINUTE: f64 = 1e3;
 
 /// An attempt that went through, whatever its error.
 pub(super) struct Attempt {
@@ -115,6 +116,7 @@ impl Driver<'_> {
             carry: &now.carry,
             slope: &now.slope,
             weights: iteration_weights,
+            is_minute: stride.h.abs() < MINUTE * self.clock.resolution(),
             goal,
         };
         let convergence = stepper.attempt(system, &step, trial)?;

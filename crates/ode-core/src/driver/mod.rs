@@ -266,7 +266,7 @@ impl<'a> Driver<'a> {
             if let Some(theta) = cut {
                 passage.state(theta, &mut self.now.y);
                 self.clock.set(passage.time(theta));
-                status = self.interrupt(recorder)?;
+                status = self.interrupt(theta, h, recorder)?;
             } else {
                 self.commit(&accepted);
                 recorder.point(end, &self.now.y)?;
@@ -287,22 +287,32 @@ impl<'a> Driver<'a> {
         Ok(status.unwrap_or(self.status()))
     }
 
-    /// Carries out the events at which the step was cut.
-    fn interrupt(&mut self, recorder: &mut Recorder<'_>) -> Result<Option<Status>, Error> {
+    /// Carries out the events at which the step of size `h` was cut, at `theta`.
+    fn interrupt(
+        &mut self,
+        theta: f64,
+        h: f64,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<Option<Status>, Error> {
         let t = self.time();
         self.is_started = false;
+        self.events.rest_at(t, &self.now.y);
         recorder.point(t, &self.now.y)?;
-        let outcome = self.events.act(t, &mut self.now.y)?;
         // A terminal event often guards the edge of the domain of `f`, so `f` is left alone there.
-        if !outcome.is_terminal {
+        let is_terminal = self.events.is_terminal();
+        if !is_terminal {
+            self.settle_at_cut(theta, h)?;
+        }
+        let longest_step = self.events.act(t, &mut self.now.y)?;
+        if !is_terminal {
             self.start_afresh(Inconsistency::Repair)?;
             if self.limits.fixed_step.is_none() && !self.clock.is_finished() {
-                self.next_size = Some(self.choose_first_step()?.min(outcome.longest_step));
+                self.next_size = Some(self.choose_first_step()?.min(longest_step));
             }
         }
         start::require_finite(&self.now.y)?;
         recorder.jump(t, &self.now.y)?;
-        Ok(outcome.is_terminal.then_some(Status::TerminalEvent))
+        Ok(is_terminal.then_some(Status::TerminalEvent))
     }
 
     fn status(&self) -> Status {

@@ -109,9 +109,11 @@ impl Driver<'_> {
             let [state, slope, _] = audit.vectors();
             (0..y.len()).for_each(|i| state[i] = if signs[i].side == 0.0 { y[i] } else { 0.0 });
             system.rhs(now.slope_time, state, slope)?;
-            // A NaN proves nothing, and counts as a reason.
+            // A NaN proves nothing, and counts as a reason. So does a slope that the strays have no
+            // part in, such as the force on a mass.
             let has_reason = |i: usize, side: f64| {
-                side != 0.0 && !(..=0.0).contains(&(side * drive(system, i) * slope[i]))
+                let is_driven = !(..=0.0).contains(&(side * drive(system, i) * slope[i]));
+                side != 0.0 && (is_driven || (slope[i] == now.slope[i] && slope[i] != 0.0))
             };
             if let Some(component) =
                 runaway.filter(|_| !(0..y.len()).any(|i| has_reason(i, signs[i].side)))

@@ -107,6 +107,9 @@ pub struct Step<'a> {
     pub slope: &'a [f64],
     /// The reciprocal of each component's tolerance.
     pub weights: &'a [f64],
+    /// Whether it is so short that the clock barely resolves it. Such steps cross a jump, and are
+    /// too few for their errors to add up.
+    pub is_minute: bool,
     /// How far to iterate.
     pub goal: Goal,
 }

@@ -18,6 +18,7 @@ use ode_linalg::internal::{F4, Isa, StageSystem};
 
 use super::attempt::Matrices;
 use super::formula::{Formula, Modal};
+use crate::tightening::{short_of_rounding, steps_per_time_scale};
 
 /// The least share of `E` that counts. At a kink in `f` the step has no more order than `E`.
 const LEAST_SHARE: f64 = 0.01;
@@ -28,7 +29,7 @@ const SHARP_SHARE: f64 = 0.3;
 /// The same for the midpoint rule, whose errors in an oscillation add up the most.
 const MIDPOINT_SHARE: f64 = 0.5;
 
-/// The share of a singly implicit method's local errors that is taken to add up. It keeps the global
+/// The time scales over which a singly implicit method's local errors are taken to add up. It keeps the global
 /// error within a thousand tolerances over some twenty periods of an oscillation.
 const ACCUMULATION: f64 = 0.3;
 
@@ -128,17 +129,13 @@ pub(super) fn superconvergent<const S: usize>(
     isa.max(isa.mul(isa.abs(sharp), isa.splat(sharp_share)), isa.mul(classical, share))
 }
 
-/// The factor on the estimate of a singly implicit method. That estimate is the local error itself,
-/// so the errors of the `accuracy^(-1/s)` steps in a time scale would add up beyond the tolerance.
+/// The factor on the estimate of a singly implicit method, if that is the local error itself.
 pub(super) fn accumulation(formula: &Formula, accuracy: f64) -> f64 {
-    let lacks_an_order = formula.coefficients.order == formula.stages;
-    // No step can be held to fewer than a few rounding errors.
-    let most = accuracy / (16.0 * f64::EPSILON);
-    if lacks_an_order {
-        (ACCUMULATION * accuracy.powf(-1.0 / formula.stages as f64)).min(most).max(1.0)
-    } else {
-        1.0
+    if formula.coefficients.order != formula.stages {
+        return 1.0;
     }
+    let most = accuracy / (16.0 * f64::EPSILON);
+    short_of_rounding(ACCUMULATION * steps_per_time_scale(formula.stages, accuracy), most).max(1.0)
 }
 
 /// Whether a stiffly accurate step's equation at its end is still violated although the last

@@ -90,7 +90,7 @@ impl Formula {
         };
         let advice = match (c.contains(&1.0), &modal) {
             (true, Some(_)) => "loosen the tolerances, and check the Jacobian and the breakpoints",
-            (false, Some(_)) => "use `radau`, which damps the stiff errors that Gauss methods keep",
+            (false, Some(_)) => "loosen the tolerances, or use `radau` if the problem is stiff",
             (_, None) => "loosen the tolerances, or use `radau`",
         };
         let middle = 0.6 * c[stages - 1].max(1.0);

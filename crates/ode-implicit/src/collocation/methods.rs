@@ -78,7 +78,8 @@ pub enum StageSolver {
 }
 
 /// Gauss collocation: symplectic and symmetric, so it keeps the invariants of long orbits and
-/// undamped vibrations, best with a fixed step. It is A-stable, but does not damp stiff transients.
+/// undamped vibrations, best with a fixed step. It is A-stable, but does not damp stiff errors;
+/// between adaptive steps the solver removes them.
 ///
 /// The default has order 4.
 ///

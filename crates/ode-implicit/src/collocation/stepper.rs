@@ -169,7 +169,7 @@ impl CollocationStepper {
         attempt.complete(isa, trial)?;
         let convergence = attempt.take_defect(isa, trial);
         if self.is_adaptive {
-            attempt.estimate(isa, self.accumulation, trial);
+            attempt.estimate(isa, if step.is_minute { 1.0 } else { self.accumulation }, trial);
         }
         Ok(convergence)
     }

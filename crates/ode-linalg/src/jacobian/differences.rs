@@ -19,8 +19,15 @@ const OUTGROWN: f64 = 1e2;
 /// And they are not taken at a guess where stiffness has made `h f` this many times the state, and
 /// `f` this many times what it is at the start of the step. Its rounding errors grow with it.
 const SWAMPED: (f64, f64) = (300.0, 10.0);
+/// Such perturbations leave a truncation error, which a very stiff spring that turns cannot bear.
+/// So while iterations keep diverging, differences are extrapolated to second order. A divergence
+/// counts as much as this many accepted steps, and the count that it takes is kept below twice that.
+const DIVERGENCE: usize = 8;
+const EVIDENCE: usize = 128;
 
 pub(super) struct Differences {
+    /// How much more the iteration has diverged than succeeded of late.
+    trouble: usize,
     colouring: Colouring,
     evaluations: usize,
     /// The perturbed state, `f` there, and `f` and the weights at the point itself.
@@ -71,6 +78,7 @@ impl Differences {
     ) -> Result<Self, Error> {
         let colouring = Colouring::new(structure, n);
         Ok(Self {
+            trouble: 0,
             evaluations: colouring.colours() * (len / n.max(1)),
             colouring,
             scratch: budget.vector(4 * len)?,
@@ -79,7 +87,21 @@ impl Differences {
 
     /// The evaluations of `f` that a Jacobian takes.
     pub fn evaluations(&self) -> usize {
-        self.evaluations
+        self.evaluations * self.shares().len()
+    }
+
+    /// Takes note of an attempt that has diverged with a new Jacobian, or else has been accepted.
+    #[inline]
+    pub fn note_attempt(&mut self, has_diverged: bool) {
+        self.trouble = match has_diverged {
+            true => (self.trouble + DIVERGENCE).min(2 * EVIDENCE),
+            false => self.trouble.saturating_sub(1),
+        };
+    }
+
+    /// The shares of the perturbations that are taken, each with the weight of its quotient.
+    fn shares(&self) -> &'static [(f64, f64)] {
+        if self.trouble < EVIDENCE { &[(1.0, 1.0)] } else { &[(1.0, -1.0), (0.5, 2.0)] }
     }
 
     /// Whether the last perturbations are too small for corrections measured by these weights.
@@ -118,7 +140,7 @@ impl Differences {
         point: &Point<'_>,
         values: &mut [f64],
     ) -> Result<(), Setback> {
-        let (n, len) = (system.equations(), system.dimension());
+        let (n, len, shares) = (system.equations(), system.dimension(), self.shares());
         let (state, rest) = self.scratch.split_at_mut(len);
         let (perturbed, rest) = rest.split_at_mut(len);
         let (own_slope, weights) = rest.split_at_mut(len);
@@ -138,9 +160,10 @@ impl Differences {
         for (block, values) in
             values.chunks_exact_mut((values.len() / blocks.max(1)).max(1)).enumerate()
         {
-            for colour in 0..self.colouring.colours() {
+            let passes = |colour| shares.iter().map(move |&share| (colour, share));
+            for (colour, (share, weight)) in (0..self.colouring.colours()).flat_map(passes) {
                 let columns = self.colouring.columns(colour).map(|j| (j, block * n + j));
-                for side in [1.0, -1.0] {
+                for side in [share, -share] {
                     columns
                         .clone()
                         .for_each(|(_, k)| state[k] = point.y[k] + side * increments.of(k));
@@ -154,7 +177,7 @@ impl Differences {
                     }
                 }
                 for (j, k) in columns {
-                    let reciprocal = 1.0 / (state[k] - point.y[k]);
+                    let reciprocal = weight / (state[k] - point.y[k]);
                     state[k] = point.y[k];
                     let mut previous = usize::MAX;
                     structure.for_each_in_column(n, j, |i, position| {
@@ -162,7 +185,8 @@ impl Differences {
                         values[position] = if i == previous {
                             0.0
                         } else {
-                            (perturbed[rows + i] - slope[rows + i]) * reciprocal
+                            let so_far = if share == 1.0 { 0.0 } else { values[position] };
+                            so_far + (perturbed[rows + i] - slope[rows + i]) * reciprocal
                         };
                         previous = i;
                     });

@@ -239,6 +239,7 @@ impl Linearization {
     #[inline]
     fn keep_unless(&mut self, is_due: bool) {
         self.age = if is_due { Age::Due } else { Age::Old };
+        self.jacobian.differences.note_attempt(false);
         if self.standing == Standing::OnTrial {
             self.standing = Standing::Unquestioned;
             self.jacobian.drop_supplied();
@@ -280,6 +281,10 @@ impl Linearization {
                 self.age = Age::DueByDifferences;
                 return 1.0;
             }
+        }
+        if self.is_fresh() && matches!(setback, Setback::Diverged { .. } | Setback::Stalled { .. })
+        {
+            self.jacobian.differences.note_attempt(true);
         }
         let starts_over = !self.is_adaptive && (has_stalled || forget_prediction());
         let has_remedy = starts_over || self.age == Age::Old;

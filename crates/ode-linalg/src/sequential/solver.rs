@@ -27,6 +27,9 @@ const LOOSE_ACCURACY: f64 = 1e-4;
 /// rate that is exaggerated, up to this many times.
 const FINE_ACCURACY: f64 = 1e-8;
 const MAX_CAUTION: f64 = 30.0;
+/// Where Newton's iteration has diverged, its rate can differ a hundredfold from stage to stage, as
+/// when a stiff spring turns. So for this many attempts, no rate is carried to the next stage.
+const WARY_ATTEMPTS: usize = 20;
 
 /// The diagonal entry of an implicit stage.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +86,7 @@ pub struct SequentialSolver {
     share: f64,
     /// The factor on a rate that is carried to the next stage.
     caution: f64,
+    wary_attempts: usize,
     h: f64,
     /// Until the attempt has its matrices, whether its first iterate is fit for a Jacobian.
     unprepared: Option<bool>,
@@ -121,6 +125,7 @@ impl SequentialSolver {
             correction: setup.budget.vector(len)?,
             share: 1.0,
             caution: 1.0,
+            wary_attempts: 0,
             h: 0.0,
             unprepared: None,
             measured: None,
@@ -158,6 +163,7 @@ impl SequentialSolver {
     #[inline]
     pub fn begin(&mut self, h: f64, is_predicted: bool) {
         (self.h, self.unprepared, self.measured) = (h, Some(is_predicted), None);
+        self.wary_attempts = self.wary_attempts.saturating_sub(1);
         self.effort = Effort { rate: 0.0, evaluations: 1, solves: 1 };
     }
 
@@ -227,7 +233,8 @@ impl SequentialSolver {
         self.effort.evaluations += test.iterations();
         self.effort.solves += test.iterations();
         if let Some(rate) = test.rate().filter(|_| test.iterations() > 1) {
-            self.measured = Some((self.caution * rate, equation.node));
+            self.measured =
+                (self.wary_attempts == 0).then_some((self.caution * rate, equation.node));
             self.effort.rate = self.effort.rate.max(rate);
         }
         Ok(())
@@ -405,6 +412,10 @@ impl SequentialSolver {
     /// As [`Stepper::reject`](ode_core::internal::Stepper::reject).
     pub fn reject(&mut self, setback: Option<&Setback>, predictor: &mut Predictor) -> f64 {
         let is_adaptive = self.is_adaptive;
+        if self.iteration == Iteration::Newton && matches!(setback, Some(Setback::Diverged { .. }))
+        {
+            self.wary_attempts = WARY_ATTEMPTS;
+        }
         match self.newton() {
             Some(matrices) => matrices.linearization.reject(setback, || predictor.forget()),
             None if setback.is_none() || (!is_adaptive && predictor.forget()) => 1.0,

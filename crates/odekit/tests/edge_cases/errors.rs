@@ -50,3 +50,10 @@ fn a_time_that_was_not_saved_is_an_error() {
         assert_eq!(solve(save).at(t).unwrap_err().kind(), NotSaved, "{t}");
     }
 }
+
+#[test]
+fn the_solution_so_far_can_be_taken_from_the_error() {
+    let problem = Ivp::new(|_, y, dy| dy[0] = y[0] * y[0], (0.0, 5.0), [0.25]);
+    let error = Solver::new(Radau::default()).solve(problem).unwrap_err();
+    assert!((error.into_partial().unwrap().final_time() - 4.0).abs() < 1e-3);
+}

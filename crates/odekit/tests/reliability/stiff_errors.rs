@@ -1,22 +1,26 @@
 //! Errors in stiff components, which one step hands to the next.
 
 use ode_problems::{e5, prothero_robinson, rober, stiff_spring};
-use odekit::{Ivp, NamedMethod, Save, Solver};
+use odekit::{Event, Ivp, NamedMethod, Save, SecondOrderIvp, Solver};
 
-use crate::{Findings, largest, named, solve_stiff, solver};
+use crate::{Findings, largest, mixed_error, named, solve_stiff, solver};
 
 const UNDAMPED: [&str; 8] =
     ["gauss2", "gauss4", "gauss6", "gauss8", "birk4", "birk6", "sdirk3", "sirk3"];
 
 /// An error in the position would become a million times as large in the velocity, once the short
-/// steps after a breakpoint follow the swing that it starts.
+/// steps after a breakpoint or an action follow the swing that it starts.
 #[test]
 fn no_method_sets_a_stiff_spring_swinging() {
     let (mut findings, spring) = (Findings::default(), stiff_spring(1e6));
     for method in NamedMethod::all().iter().filter(|method| method.name() != "sdirkng") {
         for rtol in [1e-2, 1e-3] {
             let ivp = spring.second_order_ivp().unwrap().breakpoints(vec![1.3, 2.0, 2.000_001]);
+            let ivp = ivp.event(Event::new(|_, y| y[0] - 0.5).action(|_, _| {}));
             let solution = solve_stiff(method, |solver| solver.rtol(rtol).atol(rtol).solve(ivp));
+            if let Ok(Some(found)) = &solution {
+                assert_eq!(found.events().len(), 4, "{method}, {rtol:e}");
+            }
             let error = solution.map(|solution| {
                 solution.map_or(0.0, |found| {
                     largest(found.iter().filter_map(|(t, y)| spring.error(t, y)))
@@ -95,6 +99,28 @@ fn differences_keep_the_invariant_of_e5() {
             let solution = solver.save(Save::Final).solve(problem.ivp_without_jacobian());
             let error = solution.map(|end| problem.error(1e13, end.final_state()).unwrap());
             findings.at_most(format!("{name}, {rtol:e}"), error, 1e3 * rtol);
+        }
+    }
+    findings.assert_none();
+}
+
+/// The rod is a spring so stiff that the bob swings as a rigid pendulum does. Released from the
+/// horizontal, that is at the bottom after `K(1/2)`, with the speed `√2`.
+#[test]
+fn a_pendulum_on_a_stiff_spring_keeps_its_period() {
+    const QUARTER_PERIOD: f64 = 1.854_074_677_301_372;
+    let mut findings = Findings::default();
+    for (stiffness, rtol) in [(1e8, 1e-3), (1e12, 1e-3), (1e12, 1e-4), (1e12, 1e-5)] {
+        let swing = |_: f64, y: &[f64], _: &[f64], a: &mut [f64]| {
+            let tension = stiffness * (1.0 - 1.0 / y[0].hypot(y[1]));
+            a.copy_from_slice(&[-tension * y[0], -tension * y[1] - 1.0]);
+        };
+        for name in ["radau", "sdirkng-l", "esdirk4"] {
+            let ivp = SecondOrderIvp::new(swing, (0.0, QUARTER_PERIOD), [1.0, 0.0], [0.0, 0.0]);
+            let end = solver(named(name), rtol).solve(ivp);
+            let error =
+                end.map(|end| mixed_error(end.final_state(), &[0.0, -1.0, -2f64.sqrt(), 0.0]));
+            findings.at_most(format!("{name}, {stiffness:e}, {rtol:e}"), error, 300.0 * rtol);
         }
     }
     findings.assert_none();

@@ -90,13 +90,6 @@ struct Crossing {
     sign: f64,
 }
 
-/// What the events at a cut ask for.
-pub(super) struct Outcome {
-    pub is_terminal: bool,
-    /// A step beyond this size might miss the next of them.
-    pub longest_step: f64,
-}
-
 pub(super) struct Events<'a> {
     watches: Vec<Watch<'a>>,
     /// Those that fired in the last step, in order.
@@ -199,7 +192,6 @@ impl<'a> Events<'a> {
             self.before_cut =
                 self.crossings.partition_point(|crossing| crossing.zero.theta < cut - window);
             self.crossings[self.before_cut..].sort_unstable_by_key(|crossing| crossing.index);
-            self.rest_at(cut, passage);
         }
         for (k, crossing) in self.crossings.iter().enumerate() {
             let theta = cut.filter(|_| k >= self.before_cut).unwrap_or(crossing.zero.theta);
@@ -242,25 +234,30 @@ impl<'a> Events<'a> {
         Ok(search.scale.is_nan().then_some(search.last.theta))
     }
 
-    /// Marks the functions that fire at the cut as being at a zero, so that the rounding error
-    /// in the place of that zero does not make them fire again.
-    fn rest_at(&mut self, cut: f64, passage: &Passage<'_>) {
-        passage.state(cut, &mut self.state);
+    /// Marks the functions that fire at the cut as being at a zero in the state `y`, so that the
+    /// error in the place of that zero does not make them fire again.
+    pub fn rest_at(&mut self, t: f64, y: &[f64]) {
         for crossing in &self.crossings[self.before_cut..] {
             let watch = &mut self.watches[crossing.index];
-            let residual = (watch.event.condition)(passage.time(cut), &self.state).abs();
-            // A function that jumps across zero leaves a residual that is no rounding error.
+            let residual = (watch.event.condition)(t, y).abs();
+            // A function that jumps across zero leaves a residual that is no such error.
             watch.side =
                 Side::Zero(if residual < 0.1 * watch.scale { 2.0 * residual } else { 0.0 });
         }
     }
 
-    /// Carries out the events at the cut, in the order in which they were added.
-    pub fn act(&mut self, t: f64, y: &mut [f64]) -> Result<Outcome, Error> {
-        let mut outcome = Outcome { is_terminal: false, longest_step: f64::INFINITY };
+    /// Whether an event at the cut ends the run.
+    pub fn is_terminal(&self) -> bool {
+        let at_cut = &self.crossings[self.before_cut..];
+        at_cut.iter().any(|crossing| self.watches[crossing.index].event.terminal)
+    }
+
+    /// Carries out the events at the cut, in the order in which they were added. Returns the step
+    /// size beyond which the next of them might be missed.
+    pub fn act(&mut self, t: f64, y: &mut [f64]) -> Result<f64, Error> {
+        let mut longest_step = f64::INFINITY;
         for &Crossing { index, sign, .. } in &self.crossings[self.before_cut..] {
             let Watch { event, rhythm, .. } = &mut self.watches[index];
-            outcome.is_terminal |= event.terminal;
             let Some(action) = &mut event.action else { continue };
             rhythm.beat();
             rhythm.came_from = Some(sign);
@@ -268,10 +265,10 @@ impl<'a> Events<'a> {
                 return Err(Cause::AccumulatingEvents { index }.into());
             }
             if rhythm.shrinking > 0 {
-                outcome.longest_step = outcome.longest_step.min(rhythm.interval);
+                longest_step = longest_step.min(rhythm.interval);
             }
             action(t, y);
         }
-        Ok(outcome)
+        Ok(longest_step)
     }
 }
