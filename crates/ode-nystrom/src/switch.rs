@@ -20,22 +20,24 @@ const EVIDENCE: usize = 20;
 /// What a failed iteration counts, and what a probe does that finds no stiffness.
 const FAILURE: usize = 5;
 const QUIET_PROBE: usize = 5;
-/// The steps from one probe to the next, each of which costs a solve.
+/// The steps from one probe to the next, each of which costs a solve; and the same after one that has
+/// found a rate above the given one, which is far from returning.
 const PROBE_INTERVAL: usize = 4;
+const STIFF_INTERVAL: (usize, f64) = (16, 0.9);
 
 pub(crate) struct Switch {
     policy: NystromIteration,
     /// The evidence so far against the iteration in use.
     evidence: usize,
-    /// The vector of the power iteration, and the steps that it has been carried through.
+    /// The vector of the power iteration, and the steps until its next round.
     probe: Vec<f64>,
-    steps: usize,
+    wait: usize,
 }
 
 impl Switch {
     pub fn new(policy: NystromIteration, n: usize, budget: &mut Budget) -> Result<Self, Error> {
         let probe = budget.vector(if policy == NystromIteration::Switching { n } else { 0 })?;
-        Ok(Self { policy, evidence: 0, probe, steps: 0 })
+        Ok(Self { policy, evidence: 0, probe, wait: PROBE_INTERVAL })
     }
 
     /// Goes to the iteration with which a run begins.
@@ -60,7 +62,7 @@ impl Switch {
         tracing::debug!(?iteration, "iteration changed");
         solver.restart(iteration);
         system.stats.iteration_switches += 1;
-        (self.evidence, self.steps) = (0, 0);
+        (self.evidence, self.wait) = (0, PROBE_INTERVAL);
         self.probe.iter_mut().enumerate().for_each(|(i, x)| *x = scatter(i));
     }
 
@@ -72,14 +74,15 @@ impl Switch {
         system: &System<'_>,
         scratch: &mut [f64],
     ) {
-        self.steps += 1;
-        if self.probe.is_empty() || !self.steps.is_multiple_of(PROBE_INTERVAL) {
+        self.wait = self.wait.saturating_sub(1);
+        if self.probe.is_empty() || self.wait > 0 {
             return;
         }
         add_mass_times(system, 1.0, &self.probe, std::iter::repeat(0.0), scratch);
         solver.divide(scratch);
         self.probe.iter_mut().zip(&*scratch).for_each(|(x, kept)| *x -= kept);
         let rate = norm::largest(self.probe.iter().copied());
+        self.wait = if rate > STIFF_INTERVAL.1 { STIFF_INTERVAL.0 } else { PROBE_INTERVAL };
         let scale = 1.0 / rate.max(f64::EPSILON);
         self.probe.iter_mut().for_each(|x| *x *= scale);
         self.evidence = if rate < RETURN_RATE { self.evidence + QUIET_PROBE } else { 0 };

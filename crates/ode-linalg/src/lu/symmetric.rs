@@ -56,22 +56,24 @@ impl Symmetric {
     /// Copies faer's factors into tiles.
     fn pack(&mut self) {
         let (n, a, blocks) = (self.n, &self.values.values, self.x.len());
-        let negated = |i: usize, j: usize| if j < i && i < n { -a[j * n + i] } else { 0.0 };
         self.tiles.clear();
-        for left in (0..4 * blocks).step_by(4) {
-            self.tiles.push(std::array::from_fn(|k| {
-                let mut column = [0.0; 4];
-                column[k] = 1.0;
-                for i in k + 1..4 {
-                    column[i] = (k..i).map(|j| negated(left + i, left + j) * column[j]).sum();
+        self.tiles.resize(blocks * (blocks + 1) / 2, Tile::default());
+        let mut tiles = cast_slice_mut::<Tile, [[f64; 4]; 4]>(&mut self.tiles);
+        for (block, columns) in a.chunks(4 * n).enumerate() {
+            let own;
+            (own, tiles) = tiles.split_at_mut(blocks - block);
+            for (k, column) in columns.chunks_exact(n).enumerate() {
+                for (tile, entries) in own.iter_mut().zip(column[4 * block..].chunks(4)) {
+                    tile[k].iter_mut().zip(entries).for_each(|(x, entry)| *x = -entry);
                 }
-                F4::new(column)
-            }));
-            self.tiles.extend((left + 4..n).step_by(4).map(|top| -> Tile {
-                std::array::from_fn(|k| {
-                    F4::new(std::array::from_fn(|i| negated(top + i, left + k)))
-                })
-            }));
+            }
+            let negated = std::mem::take(&mut own[0]);
+            for (k, inverse) in own[0].iter_mut().enumerate() {
+                inverse[k] = 1.0;
+                for i in k + 1..4 {
+                    inverse[i] = (k..i).map(|j| negated[j][i] * inverse[j]).sum();
+                }
+            }
         }
         let reciprocals = cast_slice_mut::<F4, f64>(&mut self.reciprocal_pivots).iter_mut();
         reciprocals
