@@ -23,11 +23,12 @@ struct Plan {
     /// A sweep ends after this many runs within the tightest target. More than one are needed
     /// because a code of variable order can be faster at a tighter tolerance.
     runs_past_target: usize,
+    /// Longer than a slow spell of a shared machine, so that every run has a turn outside one.
     seconds_of_rounds: f64,
 }
 
-const SMALL: Plan = Plan { tolerances_per_decade: 4, runs_past_target: 5, seconds_of_rounds: 3.0 };
-const LARGE: Plan = Plan { tolerances_per_decade: 2, runs_past_target: 2, seconds_of_rounds: 12.0 };
+const SMALL: Plan = Plan { tolerances_per_decade: 4, runs_past_target: 5, seconds_of_rounds: 20.0 };
+const LARGE: Plan = Plan { tolerances_per_decade: 2, runs_past_target: 2, seconds_of_rounds: 20.0 };
 
 /// Races the entrants on one problem.
 pub fn heat(task: &Task, entrants: &[Entrant]) -> Heat {
