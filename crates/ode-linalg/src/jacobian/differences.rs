@@ -15,14 +15,14 @@ const LARGEST_INCREMENT: f64 = 1e-4;
 const CORRECTION_SHARE: f64 = 1e-2;
 /// For the same reason, differences serve only until a tolerance has grown this many times.
 const OUTGROWN: f64 = 1e2;
-
 /// And they are not taken at a guess where stiffness has made `h f` this many times the state, and
 /// `f` this many times what it is at the start of the step. Its rounding errors grow with it.
 const SWAMPED: (f64, f64) = (300.0, 10.0);
 /// Such perturbations leave a truncation error, which a very stiff spring that turns cannot bear.
 /// So while iterations keep diverging, differences are extrapolated to second order. A divergence
-/// counts as much as this many accepted steps, and the count that it takes is kept below twice that.
+/// outweighs this many accepted steps.
 const DIVERGENCE: usize = 8;
+/// The balance from which they are, and half the most that is remembered.
 const EVIDENCE: usize = 128;
 
 pub(super) struct Differences {
