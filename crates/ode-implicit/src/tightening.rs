@@ -15,7 +15,7 @@ const TIME_SCALES: f64 = 2.0;
 const LEAST_ROUNDINGS: f64 = 4.0;
 /// But no more of the tightening than this is forgone. Beyond that a run had better fail than end
 /// thousands of tolerances off.
-const MOST_FORGONE: f64 = 10.0;
+const MOST_FORGONE: f64 = 3.0;
 
 /// About how many steps a method of this order takes in one time scale, at this relative accuracy.
 pub(crate) fn steps_per_time_scale(order: usize, accuracy: f64) -> f64 {
