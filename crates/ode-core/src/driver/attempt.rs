@@ -10,7 +10,7 @@ use crate::Error;
 use crate::problem::System;
 use crate::solution::Recorder;
 use crate::stepping::norm::smaller;
-use crate::stepping::{Goal, Growth, Setback, Step, Trial};
+use crate::stepping::{Goal, Growth, Setback, Step};
 
 /// After this many failures in a row, the step size falls by at least [`HURRIED_RATIO`] each time.
 const PATIENCE: usize = 6;
@@ -120,16 +120,12 @@ impl Driver<'_> {
             goal,
         };
         let convergence = stepper.attempt(system, &step, trial)?;
-        // The weighted norms of the trial's error and of its end.
-        let mut measure = |system: &System<'_>, trial: &mut Trial| {
-            let end_size = self.tolerance.weigh(&trial.end_state, &mut self.end_weights);
-            algebraic::excuse_higher_index(system, failures, &mut trial.error);
-            match adaptive {
-                true => (tolerance::error_norm(&trial.error, weights, &self.end_weights), end_size),
-                false => (0.0, end_size),
-            }
+        let mut end_size = self.tolerance.weigh(&trial.end_state, &mut self.end_weights);
+        let measure = |system: &System<'_>, error: &mut [f64], end_weights: &[f64]| {
+            algebraic::excuse_higher_index(system, failures, error);
+            if adaptive { tolerance::error_norm(error, weights, end_weights) } else { 0.0 }
         };
-        let (mut error, mut end_size) = measure(system, trial);
+        let mut error = measure(system, &mut trial.error, &self.end_weights);
         if error > 1.0 && self.controller.is_inherited(stride.h.abs(), error, stepper.profile()) {
             trial.error.iter_mut().for_each(|e| *e *= INHERITED_ERROR / error);
             error = INHERITED_ERROR;
@@ -141,6 +137,7 @@ impl Driver<'_> {
             stepper.interpolate(system, &step, trial, interpolant)?;
             if let Some(settling) = settling {
                 settling.apply(audit, system, stepper.as_mut(), &step, trial, interpolant)?;
+                end_size = self.tolerance.weigh(&trial.end_state, &mut self.end_weights);
             }
             if adaptive && is_interpolated {
                 audit.interpolant(
@@ -151,7 +148,7 @@ impl Driver<'_> {
                     &mut trial.error,
                 )?;
             }
-            (error, end_size) = measure(system, trial);
+            error = measure(system, &mut trial.error, &self.end_weights);
         }
         if error <= 1.0
             && self.audit.doubts(convergence, system.stats.accepted_steps)

@@ -62,10 +62,7 @@ impl Audit {
             interpolant.slope(theta, slope);
             system.rhs(step.t + theta * step.h, state, defect)?;
             Setback::require_finite(defect, state.len())?;
-            for (i, defect) in defect.iter_mut().enumerate() {
-                *defect -= system.mass_times(i, slope) / step.h;
-            }
-            stepper.filter(defect);
+            filter_defect(system, stepper, step.h, slope, defect);
             norm::raise(error, defect);
         }
         Ok(())
@@ -126,4 +123,17 @@ impl Audit {
         let (second, third) = rest.split_at_mut(n);
         [first, second, third]
     }
+}
+
+/// Replaces `f` at a point of an interpolant, whose derivative by `θ` there is `slope`, by the
+/// filtered defect.
+pub(super) fn filter_defect(
+    system: &System<'_>,
+    stepper: &mut dyn Stepper,
+    h: f64,
+    slope: &[f64],
+    f: &mut [f64],
+) {
+    f.iter_mut().enumerate().for_each(|(i, f)| *f -= system.mass_times(i, slope) / h);
+    stepper.filter(f);
 }

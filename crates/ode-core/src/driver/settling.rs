@@ -11,7 +11,7 @@
 //! state. A problem that is not stiff is left to the method as it is, with its invariants.
 
 use super::Driver;
-use super::audit::Audit;
+use super::audit::{Audit, filter_defect};
 use crate::Error;
 use crate::problem::System;
 use crate::stepping::{Interpolant, Setback, Step, Stepper, Trial, norm};
@@ -97,8 +97,7 @@ fn find_way_back(
     (h, weights): (f64, &[f64]),
     [way, slope, scratch]: [&mut [f64]; 3],
 ) -> bool {
-    way.iter_mut().enumerate().for_each(|(i, f)| *f -= system.mass_times(i, slope) / h);
-    stepper.filter(way);
+    filter_defect(system, stepper, h, slope, way);
     let (mut slow, mut former) = (slope, scratch);
     let (shift, mut size) = (1.0 / (stepper.profile().gamma * h), 0.0);
     for _ in 0..ROUNDS {

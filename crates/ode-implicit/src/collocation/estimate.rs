@@ -29,8 +29,8 @@ const SHARP_SHARE: f64 = 0.3;
 /// The same for the midpoint rule, whose errors in an oscillation add up the most.
 const MIDPOINT_SHARE: f64 = 0.5;
 
-/// The time scales over which a singly implicit method's local errors are taken to add up. It keeps the global
-/// error within a thousand tolerances over some twenty periods of an oscillation.
+/// The time scales over which a singly implicit method's local errors are taken to add up. It keeps
+/// the global error within a thousand tolerances over some twenty periods of an oscillation.
 const ACCUMULATION: f64 = 0.3;
 
 /// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.

@@ -88,7 +88,8 @@ impl Formula {
             ),
             Spectrum::Single { lambda, .. } => (None, lambda, stages as f64 + 1.0),
         };
-        let advice = match (c.contains(&1.0), &modal) {
+        let end_stage = c.iter().position(|&node| node == 1.0);
+        let advice = match (end_stage.is_some(), &modal) {
             (true, Some(_)) => "loosen the tolerances, and check the Jacobian and the breakpoints",
             (false, Some(_)) => "loosen the tolerances, or use `radau` if the problem is stiff",
             (_, None) => "loosen the tolerances, or use `radau`",
@@ -97,7 +98,7 @@ impl Formula {
         Self {
             coefficients,
             stages,
-            end_stage: c.iter().position(|&node| node == 1.0),
+            end_stage,
             jacobian_stage: (0..stages)
                 .min_by(|&a, &b| (c[a] - middle).abs().total_cmp(&(c[b] - middle).abs()))
                 .unwrap_or(0),
@@ -115,8 +116,8 @@ impl Formula {
                 advice,
                 safety: SAFETY,
                 overshoots: c[stages - 1] > 1.0,
-                sees_jumps: c.contains(&1.0),
-                keeps_stiff_errors: !c.contains(&1.0),
+                sees_jumps: end_stage.is_some(),
+                keeps_stiff_errors: end_stage.is_none(),
                 bequest: if c[stages - 1] == 1.0 { super::estimate::bequest(stages) } else { 0.0 },
                 ..Profile::new(error_order, gamma, &scheme)
             },

@@ -72,8 +72,8 @@ impl History {
         std::mem::swap(&mut self.last, &mut self.before);
     }
 
-    /// Rids the last step's slopes of their stiff error, if it stands out or that `is_needed` anyway. `smooth` replaces a
-    /// vector by its slow part.
+    /// Rids the last step's slopes of their stiff error, if it stands out or that `is_needed` anyway.
+    /// `smooth` replaces a vector by its slow part.
     pub fn damp(&mut self, order: Order, is_needed: bool, mut smooth: impl FnMut(&mut [f64])) {
         if is_needed {
             self.rest = 0;

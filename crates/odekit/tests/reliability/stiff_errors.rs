@@ -32,31 +32,29 @@ fn no_method_sets_a_stiff_spring_swinging() {
     findings.assert_none();
 }
 
-#[test]
-fn methods_without_l_stability_take_long_steps_through_robertson() {
+/// Requires each method to finish Robertson's problem in `steps`, within `allowance` tolerances.
+fn check_robertson(names: &[&str], rtols: &[f64], steps: usize, allowance: f64) {
     let (mut findings, problem) = (Findings::default(), rober());
-    for name in UNDAMPED {
-        for rtol in [1e-2, 1e-3, 1e-4, 1e-5] {
+    for name in names {
+        for &rtol in rtols {
             let solver = Solver::new(named(name)).rtol(rtol).atol(problem.atol(rtol));
-            let solution = solver.max_steps(5_000).solve(problem.ivp());
+            let solution = solver.max_steps(steps).solve(problem.ivp());
             let error = solution.map(|end| problem.error(1e11, end.final_state()).unwrap());
-            findings.at_most(format!("{name}, {rtol:e}"), error, 10.0 * rtol);
+            findings.at_most(format!("{name}, {rtol:e}"), error, allowance * rtol);
         }
     }
     findings.assert_none();
 }
 
+#[test]
+fn methods_without_l_stability_take_long_steps_through_robertson() {
+    check_robertson(&UNDAMPED, &[1e-2, 1e-3, 1e-4, 1e-5], 5_000, 10.0);
+}
+
 /// Its outer stages stray from the solution, and the error that this causes has one sign.
 #[test]
 fn the_errors_of_nirk6_do_not_pile_up_on_robertson() {
-    let (mut findings, problem) = (Findings::default(), rober());
-    for rtol in [1e-2, 1e-4, 1e-5, 1e-7, 1e-11] {
-        let solver = Solver::new(named("nirk6")).rtol(rtol).atol(problem.atol(rtol));
-        let solution = solver.max_steps(50_000).solve(problem.ivp());
-        let error = solution.map(|end| problem.error(1e11, end.final_state()).unwrap());
-        findings.at_most(format!("{rtol:e}"), error, 100.0 * rtol);
-    }
-    findings.assert_none();
+    check_robertson(&["nirk6"], &[1e-2, 1e-4, 1e-5, 1e-7, 1e-11], 50_000, 100.0);
 }
 
 #[test]
