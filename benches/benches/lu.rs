@@ -58,8 +58,14 @@ fn main() {
     for (name, (n, structure)) in cases {
         let (rows, columns) = structure.shape(n);
         let jacobian: Vec<_> = (1..=rows * columns).map(|k| (k as f64).powi(2).sin()).collect();
-        let pencil =
-            Pencil { n, structure: &structure, jacobian: &jacobian, damping: None, mass: None };
+        let pencil = Pencil {
+            n,
+            structure: &structure,
+            jacobian: &jacobian,
+            damping: None,
+            mass: None,
+            weights: &[],
+        };
         measure::<f64>(&mut criterion, &name, &pencil);
         measure::<Pack<1>>(&mut criterion, &name, &pencil);
         measure::<Pack<2>>(&mut criterion, &name, &pencil);

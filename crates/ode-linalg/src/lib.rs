@@ -1,4 +1,4 @@
-//! Jacobians and dense, banded, sparse and Kronecker LU for the odekit solvers.
+//! Dense, banded, sparse and Kronecker LU for the odekit solvers.
 //!
 //! The integrators choose among these themselves. Each solver can also be used alone:
 //!
@@ -12,11 +12,8 @@
 //! All have `factor`, `refactor` and `solve_in_place`, and fail with an [`LuError`].
 
 mod element;
-mod jacobian;
 mod lu;
-mod mass;
 mod pencil;
-mod sequential;
 mod simd;
 mod stages;
 mod standalone;
@@ -31,15 +28,8 @@ pub use standalone::{BandedLu, DenseLu, Layout, LuError, Scalar, SparseLu, Stage
 #[doc(hidden)]
 pub mod internal {
     pub use crate::element::{Element, Pack};
-    pub use crate::jacobian::{Effort, Jacobian, Linearization, Point, Work};
     pub use crate::lu::{Band, Breakdown, Cost, Dense, Factorable, FaerScalar, Kernel, ShiftedLu};
-    pub use crate::mass::{DaeAbility, InverseMass, constraints};
-    pub use crate::pencil::{Pencil, Shift};
-    pub use crate::sequential::{
-        DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
-        add_mass_times, dense_scheme, estimate_factor, hermite_weights, iteration_share,
-        jump_estimate,
-    };
+    pub use crate::pencil::{Entry, Pencil, PencilBuf, Shift};
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide, unhoisted};
     pub use crate::stages::{
         Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Sweep, Triangular, TriangularBasis,

@@ -21,6 +21,48 @@ pub struct Pencil<'a> {
     pub damping: Option<&'a [f64]>,
     /// The entries of `M`, unless it is the identity. They need not lie within `structure`.
     pub mass: Option<&'a [Entry]>,
+    /// The reciprocal of the scale of each component of a state, or nothing if those are unknown.
+    pub weights: &'a [f64],
+}
+
+/// A pencil that owns its values.
+#[derive(Debug)]
+pub struct PencilBuf {
+    /// The size of the matrices.
+    pub n: usize,
+    /// How each block of `values` is stored.
+    pub structure: Structure,
+    /// Whether `values` has a second block.
+    pub is_second_order: bool,
+    /// `∂f/∂y`, for second order followed by `∂f/∂y'`.
+    pub values: Vec<f64>,
+    /// The entries of `M`, unless it is the identity.
+    pub mass: Option<Vec<Entry>>,
+    /// See [`Pencil::weights`].
+    pub weights: Vec<f64>,
+}
+
+impl PencilBuf {
+    /// The pencil. While `values` is empty, only its structure is meaningful.
+    #[inline]
+    pub fn view(&self) -> Pencil<'_> {
+        let blocks = 1 + usize::from(self.is_second_order);
+        let (jacobian, damping) = self.values.split_at(self.values.len() / blocks);
+        Pencil {
+            n: self.n,
+            structure: &self.structure,
+            jacobian,
+            damping: self.is_second_order.then_some(damping),
+            mass: self.mass.as_deref(),
+            weights: &self.weights,
+        }
+    }
+
+    /// The length of a state.
+    #[inline(always)]
+    pub fn dimension(&self) -> usize {
+        if self.is_second_order { 2 * self.n } else { self.n }
+    }
 }
 
 /// One member of a pencil in each lane: `M - jacobian ∂f/∂y - damping ∂f/∂y'`.

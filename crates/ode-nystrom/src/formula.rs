@@ -2,7 +2,7 @@
 
 use ode_core::internal::Scheme;
 use ode_core::{NystromTableau, Tableau};
-use ode_linalg::internal::{
+use ode_newton::internal::{
     Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
 };
 

@@ -6,7 +6,7 @@
 
 use ode_core::Error;
 use ode_core::internal::{Budget, Setback, System, norm, scatter};
-use ode_linalg::internal::{Iteration, SequentialSolver, add_mass_times};
+use ode_newton::internal::{Iteration, SequentialSolver, add_mass_times};
 
 use crate::NystromIteration;
 

@@ -4,7 +4,8 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ode_core::internal::{Convergence, ConvergenceTest, Setback, Step, System, Trial, Verdict};
-use ode_linalg::internal::{Cost, Effort, F4, Isa, Linearization, Point, StageSystem, unhoisted};
+use ode_linalg::internal::{Cost, F4, Isa, StageSystem, unhoisted};
+use ode_newton::internal::{Effort, Linearization, Point};
 
 use super::estimate;
 use super::formula::Formula;
@@ -33,7 +34,7 @@ impl Matrices {
         if let StageSystem::Diagonalised(diagonalised) = stage_system
             && (point.is_some() || linearization.is_due())
         {
-            diagonalised.note_jacobian(step.weights);
+            diagonalised.note_jacobian();
         }
         if let Some(point) = point {
             linearization.renew_within(system, step, point)?;
@@ -124,7 +125,7 @@ impl<const S: usize> Attempt<'_, '_, S> {
             }
             let Matrices { linearization, stage_system } = self.matrices;
             let mut iteration = Iteration::new(a, step.h, self.system.mass(), stages);
-            stage_system.correct(isa, linearization.jacobian(), &mut iteration, scratch);
+            stage_system.correct(isa, linearization.matrices(), &mut iteration, scratch);
             let correction = iteration.norm(isa);
             self.system.stats.newton_iterations += 1;
             tracing::trace!(correction, stages = S, "iteration");

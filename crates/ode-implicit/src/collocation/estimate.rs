@@ -70,7 +70,7 @@ pub(super) fn filter<const S: usize>(
         let (first, rest) = scratch.split_at_mut(blocks);
         system.probe::<S>(
             isa,
-            matrices.linearization.jacobian(),
+            matrices.linearization.matrices(),
             &modal.on_modes,
             first,
             &mut rest[..blocks],

@@ -3,7 +3,8 @@
 use ode_core::internal::{Build, Engine, Setup, System};
 use ode_core::{Error, Method, Tableau};
 use ode_linalg::BandOrdering;
-use ode_linalg::internal::{DaeAbility, Form};
+use ode_linalg::internal::Form;
+use ode_newton::internal::DaeAbility;
 
 use super::formula::{self, Formula};
 use super::stepper::{Choice, CollocationStepper};

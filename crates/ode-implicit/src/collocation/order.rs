@@ -6,7 +6,7 @@
 
 use ode_core::internal::norm::{larger, smaller};
 use ode_core::internal::power::{exp2, log2};
-use ode_linalg::internal::Work;
+use ode_newton::internal::Work;
 
 use super::formula::{Formula, RADAU5, RADAU9, RADAU13};
 

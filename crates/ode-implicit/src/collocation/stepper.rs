@@ -8,9 +8,9 @@ use ode_core::internal::{
 };
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
-    Cpu, DaeAbility, Diagonalised, Effort, F4, Form, Isa, Kronecker, Linearization, StageSystem,
-    Triangular, TriangularBasis, constraints,
+    Cpu, Diagonalised, F4, Form, Isa, Kronecker, StageSystem, Triangular, TriangularBasis,
 };
+use ode_newton::internal::{DaeAbility, Effort, Linearization, constraints};
 
 use super::attempt::{Attempt, Matrices};
 use super::formula::Formula;

@@ -2,7 +2,8 @@
 
 use ode_core::internal::Profile;
 use ode_core::{Tableau, TableauKind};
-use ode_linalg::internal::{DaeAbility, TriangularBasis};
+use ode_linalg::internal::TriangularBasis;
+use ode_newton::internal::DaeAbility;
 
 use super::basis::{self, Span, Split};
 use crate::filtering::CUBIC;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use ode_core::internal::{Build, Engine, Setup, Stepper, System};
 use ode_core::{Error, Method, Tableau, TableauKind};
-use ode_linalg::internal::constraints;
+use ode_newton::internal::constraints;
 
 use crate::dirk::{self, DirkStepper};
 use crate::doubling::{Advance, Doubling, Substepper};

@@ -10,9 +10,9 @@ use ode_core::internal::{
 };
 use ode_linalg::BandOrdering;
 use ode_linalg::internal::{
-    Breakdown, Effort, Form, InverseMass, Kronecker, Linearization, Pencil, Point, ShiftedLu,
-    StageSystem, Triangular,
+    Breakdown, Form, Kronecker, Pencil, ShiftedLu, StageSystem, Triangular,
 };
+use ode_newton::internal::{Effort, InverseMass, Linearization, Point};
 
 use super::formula::{Combination, Formula};
 use crate::doubling::Substepper;

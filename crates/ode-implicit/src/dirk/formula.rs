@@ -2,7 +2,7 @@
 
 use ode_core::Tableau;
 use ode_core::internal::{Profile, Scheme};
-use ode_linalg::internal::{
+use ode_newton::internal::{
     DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
 };
 

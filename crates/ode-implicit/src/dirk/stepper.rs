@@ -8,7 +8,7 @@ use ode_core::internal::{
     Trial, norm,
 };
 use ode_linalg::dispatch;
-use ode_linalg::internal::{
+use ode_newton::internal::{
     DENSE_NODES, DaeAbility, InverseMass, Iteration, Predictor, Rows, SequentialSolver,
     StageEquation, add_mass_times, constraints, hermite_weights,
 };

@@ -3,7 +3,7 @@
 use ode_core::internal::coefficients::{NIRK4, Nirk4, nirk2_tableau, nirk6_tableau};
 use ode_core::internal::{Build, Engine, Setup, Stepper, System, invalid};
 use ode_core::{Error, Method, Tableau};
-use ode_linalg::internal::{DaeAbility, constraints};
+use ode_newton::internal::{DaeAbility, constraints};
 
 use super::estimate::share;
 use super::formula::{Formula, Order};

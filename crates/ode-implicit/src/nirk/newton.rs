@@ -7,7 +7,7 @@
 
 use ode_core::Error;
 use ode_core::internal::{Purpose, Setback, Setup, Step, System, norm};
-use ode_linalg::internal::InverseMass;
+use ode_newton::internal::InverseMass;
 
 use super::formula::{Formula, Order, Stage, Unknowns, slope_nodes};
 use super::history::Past;

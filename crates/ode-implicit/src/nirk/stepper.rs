@@ -7,7 +7,7 @@ use ode_core::internal::{
     Cause, Condition, Convergence, ConvergenceTest, Goal, Growth, Interpolant, Profile, Setback,
     Setup, Step, Stepper, System, Trial, Verdict,
 };
-use ode_linalg::internal::{Effort, Linearization, Point};
+use ode_newton::internal::{Effort, Linearization, Point};
 
 use super::estimate::{Estimator, error_order};
 use super::factors::Factors;

@@ -25,7 +25,7 @@ pub use shifted::{Factorable, ShiftedLu};
 pub(crate) use sparse::Pivoting;
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Purpose, Setback};
+use ode_core::internal::{Budget, Purpose};
 
 use crate::pencil::{Pencil, Shift};
 
@@ -50,16 +50,6 @@ pub enum Breakdown {
 impl From<Error> for Breakdown {
     fn from(error: Error) -> Self {
         Self::Fatal(error)
-    }
-}
-
-impl From<Breakdown> for Setback {
-    fn from(breakdown: Breakdown) -> Self {
-        match breakdown {
-            Breakdown::Unstable => Self::SingularMatrix { component: 0 },
-            Breakdown::Singular { column } => Self::SingularMatrix { component: column },
-            Breakdown::Fatal(error) => Self::Fatal(error),
-        }
     }
 }
 

@@ -170,7 +170,14 @@ impl PencilCopy {
 
     fn pencil(&self) -> Pencil<'_> {
         let Self { n, structure, jacobian, damping, mass } = self;
-        Pencil { n: *n, structure, jacobian, damping: damping.as_deref(), mass: mass.as_deref() }
+        Pencil {
+            n: *n,
+            structure,
+            jacobian,
+            damping: damping.as_deref(),
+            mass: mass.as_deref(),
+            weights: &[],
+        }
     }
 }
 

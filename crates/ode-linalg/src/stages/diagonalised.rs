@@ -11,9 +11,8 @@ use ode_core::internal::{Purpose, Setup};
 use super::Sweep;
 use super::iterated::Iterated;
 use crate::element::{Element, Pack};
-use crate::jacobian::Jacobian;
 use crate::lu::{Breakdown, Cost, ShiftedLu};
-use crate::pencil::Pencil;
+use crate::pencil::{Pencil, PencilBuf};
 use crate::simd::{F4, Isa, Portable, unhoisted};
 
 /// The real and imaginary parts in the widest pack.
@@ -150,11 +149,11 @@ impl Diagonalised {
         self.is_iterating
     }
 
-    /// Tells of a new Jacobian, taken where the errors have these weights.
+    /// Tells of a new Jacobian.
     #[inline]
-    pub fn note_jacobian(&mut self, weights: &[f64]) {
+    pub fn note_jacobian(&mut self) {
         if let Some(iterated) = &mut self.iterated {
-            iterated.note_jacobian(weights);
+            iterated.note_jacobian();
         }
     }
 
@@ -234,11 +233,11 @@ impl Diagonalised {
 
     /// The same, without the detour through a pencil that most systems do not need.
     #[inline(always)]
-    fn solve_lanes_of(&mut self, jacobian: &Jacobian, stages: usize) {
-        let len = jacobian.dimension();
+    fn solve_lanes_of(&mut self, pencil: &PencilBuf, stages: usize) {
+        let len = pencil.dimension();
         match (&mut self.narrow, &mut self.wide) {
-            _ if jacobian.is_second_order() || self.is_iterating => {
-                self.solve_lanes(&jacobian.pencil(), stages)
+            _ if pencil.is_second_order || self.is_iterating => {
+                self.solve_lanes(&pencil.view(), stages)
             }
             (Some(narrow), _) if stages <= 4 => {
                 narrow.solve_member(cast_slice_mut(&mut self.x[..len]))
@@ -294,7 +293,7 @@ impl Diagonalised {
     pub(super) fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
-        jacobian: &Jacobian,
+        pencil: &PencilBuf,
         sweep: &mut impl Sweep<S>,
     ) {
         let (basis, blocks) = (self.basis, sweep.blocks());
@@ -308,7 +307,7 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes_of(jacobian, S);
+        self.solve_lanes_of(pencil, S);
         for block in 0..blocks {
             let basis = unhoisted(basis, blocks);
             let (slots, mut correction) = (self.load(isa, S, block), [F4::default(); S]);
@@ -325,7 +324,7 @@ impl Diagonalised {
     pub fn probe<const S: usize>(
         &mut self,
         isa: impl Isa,
-        jacobian: &Jacobian,
+        pencil: &PencilBuf,
         weights: &[[F4; SLOTS]; 2],
         v: &mut [F4],
         other: &mut [F4],
@@ -337,7 +336,7 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes_of(jacobian, S);
+        self.solve_lanes_of(pencil, S);
         for (block, (v, other)) in v.iter_mut().zip(other).enumerate() {
             let slots = self.load(isa, S, block);
             (*v, *other) = (

@@ -214,7 +214,7 @@ pub struct Kronecker {
 
 /// The matrix itself as a pencil without a mass matrix, whose member for the shift -1 it is.
 fn as_pencil<'a>(n: usize, structure: &'a Structure, values: &'a [f64]) -> Pencil<'a> {
-    Pencil { n, structure, jacobian: values, damping: None, mass: Some(&[]) }
+    Pencil { n, structure, jacobian: values, damping: None, mass: Some(&[]), weights: &[] }
 }
 
 impl Kronecker {

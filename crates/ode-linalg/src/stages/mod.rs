@@ -18,9 +18,8 @@ pub use triangular::{Triangular, TriangularBasis};
 
 use bytemuck::cast_slice_mut;
 
-use crate::jacobian::Jacobian;
 use crate::lu::{Breakdown, Cost};
-use crate::pencil::Pencil;
+use crate::pencil::{Pencil, PencilBuf};
 use crate::simd::{F4, Isa};
 
 /// The two ends of one iteration, for four components of all stages at a time. They are inlined
@@ -67,12 +66,12 @@ impl StageSystem {
     pub fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
-        jacobian: &Jacobian,
+        pencil: &PencilBuf,
         sweep: &mut impl Sweep<S>,
         scratch: &mut [F4],
     ) {
         if let Self::Diagonalised(system) = self {
-            return system.correct(isa, jacobian, sweep);
+            return system.correct(isa, pencil, sweep);
         }
         let blocks = sweep.blocks();
         for block in 0..blocks {
@@ -80,11 +79,7 @@ impl StageSystem {
                 scratch[j * blocks + block] = residual;
             }
         }
-        self.solve_in_place(
-            &jacobian.pencil(),
-            cast_slice_mut(&mut scratch[..S * blocks]),
-            4 * blocks,
-        );
+        self.solve_in_place(&pencil.view(), cast_slice_mut(&mut scratch[..S * blocks]), 4 * blocks);
         for block in 0..blocks {
             let mut correction = [F4::default(); S];
             for j in 0..S {

@@ -38,7 +38,7 @@ scalars!(f64, Complex64);
 
 /// A pencil that has the places of a matrix, and no values.
 fn places(n: usize, structure: &Structure) -> Pencil<'_> {
-    Pencil { n, structure, jacobian: &[], damping: None, mass: Some(&[]) }
+    Pencil { n, structure, jacobian: &[], damping: None, mass: Some(&[]), weights: &[] }
 }
 
 fn kernel<T: FaerScalar>(n: usize, structure: &Structure) -> Result<Box<dyn Factor<T>>, Error> {

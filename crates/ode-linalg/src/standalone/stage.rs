@@ -63,7 +63,14 @@ pub struct StageLu {
 }
 
 fn pencil<'a>(shape: &'a Shape, jacobian: &'a [f64]) -> Pencil<'a> {
-    Pencil { n: shape.n, structure: &shape.structure, jacobian, damping: None, mass: None }
+    Pencil {
+        n: shape.n,
+        structure: &shape.structure,
+        jacobian,
+        damping: None,
+        mass: None,
+        weights: &[],
+    }
 }
 
 fn kronecker(

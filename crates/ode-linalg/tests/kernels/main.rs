@@ -1,6 +1,6 @@
 //! Every kernel is judged by its residuals, which are computed here from the definitions.
 
-mod differences;
+mod colouring;
 mod matrices;
 mod shifted;
 mod stages;

@@ -111,7 +111,14 @@ impl Matrices {
 
     pub fn pencil(&self) -> Pencil<'_> {
         let Self { n, structure, jacobian, damping, mass } = self;
-        Pencil { n: *n, structure, jacobian, damping: damping.as_deref(), mass: mass.as_deref() }
+        Pencil {
+            n: *n,
+            structure,
+            jacobian,
+            damping: damping.as_deref(),
+            mass: mass.as_deref(),
+            weights: &[],
+        }
     }
 
     /// The entries of `M` and of `J` in first-order form.

@@ -102,9 +102,8 @@ impl Iterated {
         })))
     }
 
-    pub fn note_jacobian(&mut self, weights: &[f64]) {
+    pub fn note_jacobian(&mut self) {
         self.mu = None;
-        self.weights.copy_from_slice(weights);
     }
 
     /// Prepares for shifts about `tau` in size, and returns whether it can serve them.
@@ -118,6 +117,7 @@ impl Iterated {
         }
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
             let mu = LEAD * tau;
+            self.weights.copy_from_slice(pencil.weights);
             let shift = Shift {
                 jacobian: if pencil.damping.is_some() { mu * mu } else { mu },
                 damping: mu,

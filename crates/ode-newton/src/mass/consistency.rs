@@ -8,11 +8,11 @@ use ode_core::Error;
 use ode_core::internal::{
     Cause, Constraints, Inconsistency, Setback, Setup, System, norm, scatter,
 };
+use ode_linalg::internal::Breakdown;
 
 use super::dependence::Dependence;
 use super::equations::{Corrector, Equations};
 use crate::jacobian::{Jacobian, Point};
-use crate::lu::Breakdown;
 
 /// The tolerances by which a state may be off: the solver's own dense output can be by a few.
 const TOLERANCES: f64 = 10.0;

@@ -5,9 +5,9 @@
 
 use ode_core::Error;
 use ode_core::internal::{Setup, norm, scatter};
+use ode_linalg::internal::Entry;
 
 use super::{echelon, factor};
-use crate::pencil::Entry;
 
 /// Above this many rows, a block is first shown to the LU kernels, which limit the fill-in.
 const SMALL: usize = 40;

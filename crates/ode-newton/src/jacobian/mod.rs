@@ -7,9 +7,8 @@ pub use linearization::{Effort, Linearization, Work};
 
 use differences::Differences;
 use ode_core::Error;
-use ode_core::internal::{Budget, Order, Purpose, Setback, Step, Structure, System, norm};
-
-use crate::pencil::{Entry, Pencil};
+use ode_core::internal::{Budget, Order, Purpose, Setback, Step, System, norm};
+use ode_linalg::internal::{Pencil, PencilBuf};
 
 /// The point at which to evaluate a Jacobian.
 #[derive(Clone, Copy, Debug)]
@@ -33,11 +32,7 @@ impl<'a> Point<'a> {
 
 /// `∂f/∂y`, for second order followed by `∂f/∂y'`, with the mass matrix.
 pub struct Jacobian {
-    n: usize,
-    order: Order,
-    structure: Structure,
-    values: Vec<f64>,
-    mass: Option<Vec<Entry>>,
+    matrices: PencilBuf,
     differences: Differences,
     is_supplied: bool,
     rhs_cost: f64,
@@ -50,13 +45,16 @@ impl Jacobian {
         let (rows, columns) = structure.shape(n);
         let blocks = if system.order() == Order::First { 1 } else { 2 };
         Ok(Self {
-            n,
-            order: system.order(),
-            // Reserved only: if the factors are then refused, no page of it has been touched.
-            values: budget.reserved(rows, blocks * columns, Purpose::Matrix)?,
-            mass: crate::mass::entries(system),
             differences: Differences::new(&structure, n, system.dimension(), budget)?,
-            structure,
+            matrices: PencilBuf {
+                n,
+                structure,
+                is_second_order: blocks == 2,
+                // Reserved only: if the factors are then refused, no page of it has been touched.
+                values: budget.reserved(rows, blocks * columns, Purpose::Matrix)?,
+                mass: crate::mass::entries(system),
+                weights: budget.vector(system.dimension())?,
+            },
             is_supplied: true,
             rhs_cost: 0.0,
         })
@@ -65,40 +63,16 @@ impl Jacobian {
     /// The matrices as they were last evaluated. Before that, only the structure is meaningful.
     #[inline]
     pub fn pencil(&self) -> Pencil<'_> {
-        let (jacobian, damping) = match self.order {
-            Order::First => (&self.values[..], None),
-            Order::Second => {
-                let (jacobian, damping) = self.values.split_at(self.values.len() / 2);
-                (jacobian, Some(damping))
-            }
-        };
-        Pencil {
-            n: self.n,
-            structure: &self.structure,
-            jacobian,
-            damping,
-            mass: self.mass.as_deref(),
-        }
-    }
-
-    /// The length of a state.
-    #[inline(always)]
-    pub fn dimension(&self) -> usize {
-        if self.is_second_order() { 2 * self.n } else { self.n }
-    }
-
-    /// Whether the system is of second order.
-    #[inline(always)]
-    pub fn is_second_order(&self) -> bool {
-        self.order == Order::Second
+        self.matrices.view()
     }
 
     /// Evaluates the user's Jacobian, or finite differences if there is none.
     #[inline]
     pub fn evaluate(&mut self, system: &mut System<'_>, point: &Point<'_>) -> Result<(), Setback> {
         self.make_room();
-        self.is_supplied =
-            self.is_supplied && system.supplied_jacobian(point.t, point.y, &mut self.values)?;
+        self.matrices.weights.copy_from_slice(point.weights);
+        self.is_supplied = self.is_supplied
+            && system.supplied_jacobian(point.t, point.y, &mut self.matrices.values)?;
         if self.is_supplied {
             system.stats.jacobian_evals += 1;
             return Ok(());
@@ -113,8 +87,14 @@ impl Jacobian {
         point: &Point<'_>,
     ) -> Result<(), Setback> {
         self.make_room();
+        self.matrices.weights.copy_from_slice(point.weights);
         system.stats.jacobian_evals += 1;
-        self.differences.evaluate(system, &self.structure, point, &mut self.values)
+        self.differences.evaluate(
+            system,
+            &self.matrices.structure,
+            point,
+            &mut self.matrices.values,
+        )
     }
 
     /// Whether the user's function makes the values. Until the first evaluation it is assumed to.
@@ -149,7 +129,7 @@ impl Jacobian {
 
     /// Whether every value is finite.
     pub fn is_finite(&self) -> bool {
-        norm::first_non_finite(&self.values).is_none()
+        norm::first_non_finite(&self.matrices.values).is_none()
     }
 
     /// A guess at the processor cycles of one evaluation of `f`, from the size of its Jacobian.
@@ -159,7 +139,7 @@ impl Jacobian {
     }
 
     fn guess_rhs_cost(&self) -> f64 {
-        let (n, stored) = (self.n as f64, self.values.len() as f64);
+        let (n, stored) = (self.matrices.n as f64, self.matrices.values.len() as f64);
         // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
         10.0 + 3.0 * n + stored.min(5.0 * n).max(0.4 * stored)
     }
@@ -168,15 +148,16 @@ impl Jacobian {
     #[inline]
     pub fn cost(&self) -> f64 {
         let evaluations = if self.is_supplied { 2 } else { self.differences.evaluations() };
-        evaluations as f64 * self.rhs_cost() + 0.5 * self.values.len() as f64
+        evaluations as f64 * self.rhs_cost() + 0.5 * self.matrices.values.len() as f64
     }
 
     #[inline]
     fn make_room(&mut self) {
-        if self.values.is_empty() {
-            let (rows, columns) = self.structure.shape(self.n);
-            self.values
-                .resize(rows * columns * if self.order == Order::First { 1 } else { 2 }, 0.0);
+        if self.matrices.values.is_empty() {
+            let (rows, columns) = self.matrices.structure.shape(self.matrices.n);
+            self.matrices
+                .values
+                .resize(rows * columns * if self.matrices.is_second_order { 2 } else { 1 }, 0.0);
             self.rhs_cost = self.guess_rhs_cost();
         }
     }

@@ -6,10 +6,9 @@
 use ode_core::Error;
 use ode_core::internal::norm::larger;
 use ode_core::internal::{Setback, Setup, Step, System};
+use ode_linalg::internal::{Breakdown, Cost, Pencil, PencilBuf};
 
 use super::{Jacobian, Point};
-use crate::lu::{Breakdown, Cost};
-use crate::pencil::Pencil;
 
 /// Factors serve for a step size that differs from theirs by no more than this share.
 const SAME_STEP: f64 = 1e-3;
@@ -109,10 +108,10 @@ impl Linearization {
         self.jacobian.pencil()
     }
 
-    /// The Jacobian.
+    /// The same, as they are stored.
     #[inline(always)]
-    pub fn jacobian(&self) -> &Jacobian {
-        &self.jacobian
+    pub fn matrices(&self) -> &PencilBuf {
+        &self.jacobian.matrices
     }
 
     /// What a step with this effort costs, if it needs new factors.
@@ -210,7 +209,11 @@ impl Linearization {
     ) -> Result<(), Setback> {
         self.factored = None;
         tracing::trace!(t = step.t, h = step.h, "factorisation");
-        factor(&self.pencil())?;
+        factor(&self.pencil()).map_err(|breakdown| match breakdown {
+            Breakdown::Unstable => Setback::SingularMatrix { component: 0 },
+            Breakdown::Singular { column } => Setback::SingularMatrix { component: column },
+            Breakdown::Fatal(error) => Setback::Fatal(error),
+        })?;
         self.factored = Some(step.h);
         Ok(())
     }

@@ -8,10 +8,9 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Pattern, Purpose, Setup, Structure, System, norm};
+use ode_linalg::internal::{Breakdown, Entry, Pencil, ShiftedLu};
 
 use super::dependence::Dependence;
-use crate::lu::{Breakdown, ShiftedLu};
-use crate::pencil::{Entry, Pencil};
 
 pub(super) struct Equations {
     /// The row that names each equation, in increasing order.
@@ -162,6 +161,6 @@ impl Corrector {
         values: &'a [f64],
         mass: &'a [Entry],
     ) -> Pencil<'a> {
-        Pencil { n, structure, jacobian: values, damping: None, mass: Some(mass) }
+        Pencil { n, structure, jacobian: values, damping: None, mass: Some(mass), weights: &[] }
     }
 }

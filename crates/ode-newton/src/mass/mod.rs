@@ -9,10 +9,9 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Cause, Constraints, Pattern, Setup, Structure, System};
+use ode_linalg::internal::{Breakdown, Entry, Pencil, ShiftedLu};
 
 use self::consistency::Consistency;
-use crate::lu::{Breakdown, ShiftedLu};
-use crate::pencil::{Entry, Pencil};
 
 /// The differential-algebraic systems that a method can solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,8 +52,14 @@ pub fn constraints(
 /// The factors of the `n × n` matrix with these entries, unless it lacks a pivot.
 fn factor(n: usize, mass: &[Entry], setup: &mut Setup) -> Result<Option<ShiftedLu<f64>>, Error> {
     let structure = Structure::Sparse(Arc::new(Pattern::new(n, &[])?));
-    let pencil =
-        Pencil { n, structure: &structure, jacobian: &[], damping: None, mass: Some(mass) };
+    let pencil = Pencil {
+        n,
+        structure: &structure,
+        jacobian: &[],
+        damping: None,
+        mass: Some(mass),
+        weights: &[],
+    };
     let mut lu = ShiftedLu::new(&pencil, setup)?;
     match lu.factor(&pencil, 0.0, 1) {
         Ok(()) => Ok(Some(lu)),

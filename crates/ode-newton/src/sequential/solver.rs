@@ -8,14 +8,12 @@ use ode_core::Error;
 use ode_core::internal::{
     Convergence, ConvergenceTest, Setback, Setup, Step, System, Verdict, norm,
 };
+use ode_linalg::dispatch;
+use ode_linalg::internal::{Cost, Cpu, Shift, ShiftedLu};
 
 use super::{Predictor, add_mass_times};
-use crate::dispatch;
 use crate::jacobian::{Effort, Linearization, Point};
-use crate::lu::{Cost, ShiftedLu};
 use crate::mass::InverseMass;
-use crate::pencil::Shift;
-use crate::simd::Cpu;
 
 /// The most iterations for one stage, where the step can shrink instead.
 const MAX_ITERATIONS: usize = 8;
