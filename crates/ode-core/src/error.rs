@@ -43,6 +43,11 @@ pub enum ErrorKind {
     Model,
     /// The solution was not saved at the time asked for.
     NotSaved,
+    /// A switch in the right-hand side, or in the actions of events, flips back and forth while the
+    /// solution slides along it.
+    Chatter,
+    /// An event function changes too wildly for its zeros to be found.
+    UnresolvedEvent,
 }
 
 /// The reason for an error, with its remedy.
