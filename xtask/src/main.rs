@@ -1,11 +1,13 @@
 //! Maintenance commands of the workspace: `cargo xtask --help` lists them.
 
-mod bench;
 mod coefficients;
 mod package;
+mod page;
+mod race;
 mod reproduce;
 mod sweep;
 mod verify_orders;
+mod workspace;
 
 use std::process::ExitCode;
 
@@ -18,11 +20,13 @@ type Outcome = Result<(), Box<dyn std::error::Error>>;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Command {
-    /// Race other stiff solvers at equal error, and draw work-precision plots
-    Bench(bench::Options),
+    /// Race other solvers on test problems at equal error, and draw work-precision plots
+    Bench(race::options::Bench),
     /// Compute the methods' coefficients in extended precision and write them to ode-core
     Coefficients(coefficients::Options),
-    /// Pack the six crates, and run new projects that use the packages and a git URL
+    /// Run published models beside CVODE, LSODA, RADAU and RODAS, for speed and for lost runs
+    Corpus(race::options::Corpus),
+    /// Pack the crates, and run new projects that use the packages and a git URL
     Package,
     /// Compute the source papers' tables and figures, and write them to docs/papers.md
     Reproduce(reproduce::Options),
@@ -34,8 +38,9 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
-        Command::Bench(options) => bench::run(&options),
+        Command::Bench(options) => race::bench(&options),
         Command::Coefficients(options) => coefficients::run(&options),
+        Command::Corpus(options) => race::corpus(&options),
         Command::Package => package::run(),
         Command::Reproduce(options) => reproduce::run(&options),
         Command::Sweep(options) => sweep::run(&options),

@@ -9,20 +9,23 @@ use std::process::{self, Command};
 use std::{env, fs};
 
 use crate::Outcome;
+use crate::workspace::{self, Package, output};
 
-const CRATES: [&str; 6] =
-    ["ode-core", "ode-linalg", "ode-implicit", "ode-nystrom", "ode-problems", "odekit"];
 const REQUIRED_FILES: [&str; 3] = ["README.md", "LICENSE-APACHE", "LICENSE-MIT"];
 
 pub fn run() -> Outcome {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().ok_or("xtask has no workspace")?;
+    let root = workspace::root();
+    let mut crates = workspace::packages(root, &["--no-deps"])?;
+    crates.retain(|package| package.is_published);
+    // The crates share one version.
+    let version = &crates.first().ok_or("the workspace publishes no crate")?.version;
     let scratch = Scratch::new(root)?;
-    let (version, patches) = scratch.pack()?;
+    let patches = scratch.pack(&crates)?;
     let packaged = |name: &str, features: &str| {
         format!("{name} = {{ version = \"={version}\", features = [{features}] }}\n")
     };
 
-    // The feature makes this project build all six packages.
+    // The feature makes this project build the test problems too.
     let readme = first_example(&fs::read_to_string(root.join("README.md"))?)?;
     let dependency = packaged("odekit", "\"problems\"");
     check_robertson(&scratch.run("from-packages", &(dependency + &patches), &readme)?)?;
@@ -35,7 +38,7 @@ pub fn run() -> Outcome {
 
     let dependency = format!("odekit = {{ git = {:?} }}\n", scratch.commit()?);
     check_robertson(&scratch.run("from-git", &dependency, &readme)?)?;
-    println!("six packages, and four new projects that run");
+    println!("{} packages, and four new projects that run", crates.len());
     Ok(())
 }
 
@@ -53,23 +56,21 @@ impl<'a> Scratch<'a> {
     }
 
     fn cargo(&self, directory: &Path) -> Command {
-        let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+        let mut cargo = workspace::cargo();
         cargo.current_dir(directory).env("CARGO_TARGET_DIR", self.path.join("target"));
         cargo
     }
 
-    /// Packs and unpacks the crates. Returns their version, and the table of a manifest that puts
-    /// them in the registry's place.
-    fn pack(&self) -> Result<(String, String), Box<dyn Error>> {
+    /// Packs and unpacks the crates. Returns the table of a manifest that puts them in the
+    /// registry's place.
+    fn pack(&self, crates: &[Package]) -> Result<String, Box<dyn Error>> {
         // The new projects are the verification; cargo's own would build everything once more.
         let mut package = self.cargo(self.workspace);
         package.args(["package", "--locked", "--allow-dirty", "--no-verify"]);
-        output(package.args(CRATES.map(|name| format!("--package={name}"))))?;
+        output(package.args(crates.iter().map(|each| format!("--package={}", each.name))))?;
 
-        let id = output(self.cargo(self.workspace).args(["pkgid", "odekit"]))?;
-        let version = id.trim().rsplit(['#', '@']).next().unwrap_or_default();
         let mut patches = String::from("[patch.crates-io]\n");
-        for name in CRATES {
+        for Package { name, version, .. } in crates {
             let archive = format!("target/package/{name}-{version}.crate");
             output(Command::new("tar").current_dir(&self.path).args(["-xzf", &archive]))?;
             let unpacked = self.path.join(format!("{name}-{version}"));
@@ -81,7 +82,7 @@ impl<'a> Scratch<'a> {
             }
             patches += &format!("{name} = {{ path = {unpacked:?} }}\n");
         }
-        Ok((version.to_owned(), patches))
+        Ok(patches)
     }
 
     /// Commits the working tree, as it is now, to a new repository. Returns its URL.
@@ -120,15 +121,6 @@ impl Drop for Scratch<'_> {
             eprintln!("could not remove {}: {error}", self.path.display());
         }
     }
-}
-
-/// What a command prints; if it fails, an error with what it complained of.
-fn output(command: &mut Command) -> Result<String, Box<dyn Error>> {
-    let output = command.output().map_err(|error| format!("{command:?}: {error}"))?;
-    if !output.status.success() {
-        return Err(format!("{command:?}:\n{}", String::from_utf8_lossy(&output.stderr)).into());
-    }
-    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// The first block of code in some Markdown.

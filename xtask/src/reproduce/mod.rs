@@ -62,9 +62,7 @@ pub fn run(options: &Options) -> Outcome {
 }
 
 fn machine() -> String {
-    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model = info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
-    let processor = model.map_or(std::env::consts::ARCH, |(_, name)| name);
+    let processor = crate::page::processor();
     let build = if cfg!(debug_assertions) { "a development" } else { "a release" };
     format!("Times are from {build} build, on one thread of this processor: {processor}.")
 }

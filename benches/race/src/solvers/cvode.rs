@@ -1,27 +1,36 @@
-//! CVODE's BDF, with the direct linear solver that suits each problem.
+//! CVODE's BDF, from SUNDIALS, with a choice of linear solvers.
 
-use std::ffi::c_void;
+use std::ffi::{c_long, c_void};
 use std::{ptr, slice};
 
-use ode_core::internal::Structure;
+// sundials-sys compiles its interface to KLU, and this crate links the library itself.
+use suitesparse_sys as _;
 use sundials_sys::*;
 
-use super::{Entrant, MAX_STEPS, lapack};
-use crate::Result;
-use crate::task::Task;
-
-// sundials-sys compiles its interface to KLU, but leaves the library itself for us to link.
-#[link(name = "klu")]
-unsafe extern "C" {}
+use super::lapack;
+use crate::call::{Call, Counts, Failure, MAX_STEPS, Outcome};
+use crate::entrant::{Code, Entrant};
+use crate::problem::Layout;
 
 /// KLU's code for the AMD ordering, which fills in less on grids than CVODE's default of COLAMD.
 const AMD: i32 = 0;
 
-pub fn entrant(task: &Task) -> Result<Entrant> {
-    let name = match task.structure {
-        Structure::Sparse(_) => "CVODE + KLU",
-        Structure::Dense if !task.is_small() => "CVODE + LAPACK",
-        _ => "CVODE",
+#[derive(Clone, Copy, PartialEq)]
+pub enum Linear {
+    /// SUNDIALS' banded LU on a banded problem, and its dense LU on any other.
+    Own,
+    Lapack,
+    Klu,
+    /// Without a matrix or a preconditioner.
+    Gmres,
+}
+
+pub fn entrant(linear: Linear) -> crate::Result<Entrant> {
+    let (code, suffix) = match linear {
+        Linear::Own => (Code::Cvode, ""),
+        Linear::Lapack => (Code::Cvode, " + LAPACK"),
+        Linear::Klu => (Code::Cvode, " + KLU"),
+        Linear::Gmres => (Code::CvodeGmres, ""),
     };
     // A program makes one context for all its solves, so this one is neither timed nor freed.
     let mut context = ptr::null_mut();
@@ -33,72 +42,114 @@ pub fn entrant(task: &Task) -> Result<Entrant> {
     if failed {
         return Err("SUNDIALS could not create a context".into());
     }
-    Ok(Entrant::peer(name, move |task, rtol, y| solve(context, task, rtol, y)))
+    Ok(Entrant::new(code, suffix, Box::new(move |call| solve(context, linear, call))))
 }
 
-fn solve(context: SUNContext, task: &Task, rtol: f64, y: &mut [f64]) -> Option<()> {
-    let n = task.n as sunindextype;
-    let mut pivots = Vec::new();
-    // SAFETY: this is the calling sequence of CVODE's manual. `y`, `task` and `pivots` outlive the
+fn solve(context: SUNContext, linear: Linear, call: &Call) -> Result<Outcome, Failure> {
+    let (mut y, mut pivots) = (call.problem.initial_state.clone(), Vec::new());
+    // SAFETY: this is the calling sequence of CVODE's manual. `y`, `call` and `pivots` outlive the
     // objects that point to them, each of which is freed once.
     unsafe {
-        let state = N_VMake_Serial(n, y.as_mut_ptr(), context);
+        let state = N_VMake_Serial(call.n as _, y.as_mut_ptr(), context);
         N_VEnableFusedOps_Serial(state, 1);
-        let (matrix, linear_solver) = linear_algebra(context, task, state, &mut pivots);
+        let (matrix, linear_solver) = linear_algebra(context, linear, call, state, &mut pivots);
         let mut memory = CVodeCreate(CV_BDF, context);
-        let configured = [
-            CVodeInit(memory, Some(rhs), task.problem.span().0, state),
-            CVodeSetUserData(memory, ptr::from_ref(task).cast_mut().cast()),
-            CVodeSStolerances(memory, rtol, task.problem.atol(rtol)),
+        let is_given = call.has_jacobian() && !matrix.is_null();
+        let flags = [
+            CVodeInit(memory, Some(rhs), call.problem.span.0, state),
+            CVodeSetUserData(memory, ptr::from_ref(call).cast_mut().cast()),
+            CVodeSStolerances(memory, call.request.rtol, call.request.atol),
             CVodeSetMaxNumSteps(memory, MAX_STEPS.into()),
             CVodeSetMaxHnilWarns(memory, -1),
             CVodeSetLinearSolver(memory, linear_solver, matrix),
-            CVodeSetJacFn(memory, Some(jacobian)),
-        ] == [CV_SUCCESS; 7];
-        let finished = configured
-            && task.legs.iter().enumerate().all(|(k, leg)| {
-                (k == 0 || CVodeReInit(memory, leg.start, state) == CV_SUCCESS)
-                    && (!leg.ends_at_jump || CVodeSetStopTime(memory, leg.end) == CV_SUCCESS)
-                    && CVode(memory, leg.end, state, &mut 0.0, CV_NORMAL) >= 0
-                    && CVodeClearStopTime(memory) == CV_SUCCESS
-            });
+            CVodeSetJacFn(memory, is_given.then_some(jacobian)),
+        ];
+        let outcome = flags.into_iter().try_for_each(check).and_then(|()| run(memory, state, call));
         CVodeFree(&mut memory);
         SUNLinSolFree(linear_solver);
         SUNMatDestroy(matrix);
         N_VDestroy(state);
-        finished.then_some(())
+        outcome
     }
 }
 
 /// # Safety
-/// `state` must be a serial vector of the task's size, and `pivots` must outlive the solver.
+/// `memory` must be set up for this call, with `state` as its initial state.
+unsafe fn run(memory: *mut c_void, state: N_Vector, call: &Call) -> Result<Outcome, Failure> {
+    let (mut states, mut counts) = (call.states(), Counts::default());
+    for (k, leg) in call.legs.iter().enumerate() {
+        // SAFETY: by the caller's word.
+        unsafe {
+            if k > 0 {
+                check(CVodeReInit(memory, leg.start, state))?;
+            }
+            check(match leg.jump {
+                Some(jump) => CVodeSetStopTime(memory, jump),
+                None => CVodeClearStopTime(memory),
+            })?;
+            for (stop, is_output) in leg.stops() {
+                check(CVode(memory, stop, state, &mut 0.0, CV_NORMAL))?;
+                if is_output {
+                    states.extend_from_slice(slice::from_raw_parts(data(state), call.n));
+                }
+            }
+            let count = |get: unsafe extern "C" fn(*mut c_void, *mut c_long) -> i32| {
+                let mut count = 0;
+                get(memory, &mut count);
+                count as usize
+            };
+            counts += Counts {
+                steps: count(CVodeGetNumSteps),
+                rejected_steps: count(CVodeGetNumErrTestFails),
+                jacobians: count(CVodeGetNumJacEvals),
+                factorizations: count(CVodeGetNumLinSolvSetups),
+            };
+        }
+    }
+    Ok(Outcome { states, counts })
+}
+
+fn check(flag: i32) -> Result<(), Failure> {
+    match flag {
+        0.. => Ok(()),
+        // `rhs` fails for no other reason.
+        CV_RHSFUNC_FAIL => Err(Failure::OutOfTime),
+        _ => Err(Failure::Reported(format!("flag {flag}"))),
+    }
+}
+
+/// Both results are null if the solver does not suit the problem, which CVODE then refuses.
+///
+/// # Safety
+/// `state` must be a serial vector of the problem's size, and `pivots` must outlive the solver.
 unsafe fn linear_algebra(
     context: SUNContext,
-    task: &Task,
+    linear: Linear,
+    call: &Call,
     state: N_Vector,
     pivots: &mut Vec<i32>,
 ) -> (SUNMatrix, SUNLinearSolver) {
-    let n = task.n as sunindextype;
+    let n = call.n as sunindextype;
     // SAFETY: each solver gets a matrix of its own kind and of the vector's size.
     unsafe {
-        match task.structure {
-            Structure::Banded { lower, upper } => {
+        match (linear, &call.problem.layout) {
+            (Linear::Own, &Layout::Banded { lower, upper }) => {
                 let matrix = SUNBandMatrix(n, upper as _, lower as _, context);
                 (matrix, SUNLinSol_Band(state, matrix, context))
             }
-            Structure::Sparse(ref pattern) => {
-                let matrix = SUNSparseMatrix(n, n, pattern.len() as _, CSC_MAT as _, context);
+            (Linear::Own, _) => {
+                let matrix = SUNDenseMatrix(n, n, context);
+                (matrix, SUNLinSol_Dense(state, matrix, context))
+            }
+            (Linear::Klu, Layout::Sparse(pattern)) => {
+                let matrix = SUNSparseMatrix(n, n, pattern.rows.len() as _, CSC_MAT as _, context);
                 let solver = SUNLinSol_KLU(state, matrix, context);
                 SUNLinSol_KLUSetOrdering(solver, AMD);
                 (matrix, solver)
             }
-            Structure::Dense if task.is_small() => {
-                let matrix = SUNDenseMatrix(n, n, context);
-                (matrix, SUNLinSol_Dense(state, matrix, context))
-            }
             // sundials-sys cannot build SUNDIALS's own wrapper of LAPACK.
-            Structure::Dense => {
-                pivots.resize(task.n, 0);
+            (Linear::Lapack, Layout::Dense | Layout::Sparse(_)) => {
+                pivots.resize(call.n, 0);
                 let solver = SUNLinSolNewEmpty(context);
                 (*solver).content = pivots.as_mut_ptr().cast();
                 let operations = &mut *(*solver).ops;
@@ -108,6 +159,11 @@ unsafe fn linear_algebra(
                 operations.free = Some(lapack_free);
                 (SUNDenseMatrix(n, n, context), solver)
             }
+            // A dimension of zero asks for the default.
+            (Linear::Gmres, _) => {
+                (ptr::null_mut(), SUNLinSol_SPGMR(state, SUN_PREC_NONE as _, 0, context))
+            }
+            (Linear::Klu | Linear::Lapack, _) => (ptr::null_mut(), ptr::null_mut()),
         }
     }
 }
@@ -119,14 +175,14 @@ unsafe fn data(vector: N_Vector) -> *mut f64 {
     unsafe { (*(*vector).content.cast::<_N_VectorContent_Serial>()).data }
 }
 
-unsafe extern "C" fn rhs(t: f64, y: N_Vector, dy: N_Vector, task: *mut c_void) -> i32 {
+unsafe extern "C" fn rhs(t: f64, y: N_Vector, dy: N_Vector, call: *mut c_void) -> i32 {
     // SAFETY: CVODE passes our user data and two distinct clones of the state.
-    unsafe {
-        let task = &*task.cast::<Task>();
-        let dy = slice::from_raw_parts_mut(data(dy), task.n);
-        task.problem.rhs(t, slice::from_raw_parts(data(y), task.n), dy);
-    }
-    0
+    let has_time = unsafe {
+        let call = &*call.cast::<Call>();
+        let dy = slice::from_raw_parts_mut(data(dy), call.n);
+        call.try_rhs(t, slice::from_raw_parts(data(y), call.n), dy)
+    };
+    if has_time { 0 } else { -1 }
 }
 
 unsafe extern "C" fn jacobian(
@@ -134,35 +190,37 @@ unsafe extern "C" fn jacobian(
     y: N_Vector,
     _: N_Vector,
     matrix: SUNMatrix,
-    task: *mut c_void,
+    call: *mut c_void,
     _: N_Vector,
     _: N_Vector,
     _: N_Vector,
 ) -> i32 {
     // SAFETY: CVODE passes our user data, a state, and the matrix of `linear_algebra`, zeroed.
     unsafe {
-        let task = &*task.cast::<Task>();
-        let values = match task.structure {
-            Structure::Dense => {
-                slice::from_raw_parts_mut(SUNDenseMatrix_Data(matrix), task.n.pow(2))
-            }
+        let call = &*call.cast::<Call>();
+        let y = slice::from_raw_parts(data(y), call.n);
+        match &call.problem.layout {
             // Each column starts with `lower` places for the fill-in of pivoting.
-            Structure::Banded { lower, .. } => {
+            &Layout::Banded { lower, .. } => {
                 let length = SUNBandMatrix_LData(matrix) as usize;
-                &mut slice::from_raw_parts_mut(SUNBandMatrix_Data(matrix), length)[lower..]
+                let values = slice::from_raw_parts_mut(SUNBandMatrix_Data(matrix), length);
+                call.jacobian(t, y, &mut values[lower..]);
             }
             // Zeroing a sparse matrix erases its pattern too.
-            Structure::Sparse(_) => {
-                let (starts, rows) = &task.compressed;
+            Layout::Sparse(pattern) if SUNMatGetID(matrix) == SUNMatrix_ID_SUNMATRIX_SPARSE => {
                 let targets =
                     [SUNSparseMatrix_IndexPointers(matrix), SUNSparseMatrix_IndexValues(matrix)];
-                for (target, source) in targets.into_iter().zip([starts, rows]) {
+                for (target, source) in targets.into_iter().zip([&pattern.starts, &pattern.rows]) {
                     source.iter().enumerate().for_each(|(k, &index)| *target.add(k) = index as _);
                 }
-                slice::from_raw_parts_mut(SUNSparseMatrix_Data(matrix), rows.len())
+                let values = SUNSparseMatrix_Data(matrix);
+                call.jacobian(t, y, slice::from_raw_parts_mut(values, pattern.rows.len()));
             }
-        };
-        task.jacobian(t, slice::from_raw_parts(data(y), task.n), values);
+            _ => {
+                let values = slice::from_raw_parts_mut(SUNDenseMatrix_Data(matrix), call.n.pow(2));
+                call.jacobian_in_columns(t, y, values);
+            }
+        }
     }
     0
 }

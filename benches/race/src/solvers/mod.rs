@@ -1,59 +1,75 @@
-//! Who races on which problem, and the adapters through which they are called.
+//! The adapters through which the solvers are called. Each solver runs at its default settings, but
+//! for its limit on steps and what its adapter notes.
 
 #[cfg(feature = "all-peers")]
 mod cvode;
 mod diffsol;
-#[cfg(feature = "all-peers")]
 mod fortran;
+mod hairer;
 #[cfg(feature = "all-peers")]
 mod lapack;
+mod odepack;
 mod ours;
 
-use crate::task::Task;
-use crate::{Options, Result};
+use std::path::PathBuf;
 
-/// Far above what any run needs, so that it only ends one that has gone astray.
-const MAX_STEPS: i32 = 1_000_000;
+use self::fortran::{Libraries, Lu};
+use self::ours::Sparsity;
+pub use self::ours::with_method;
+use crate::Result;
+use crate::entrant::Entrant;
+use crate::options::Solver;
+use crate::problem::Problem;
 
-/// Builds a solver and takes the initial state to the final one at the given `rtol`, or fails.
-type Solve = dyn Fn(&Task, f64, &mut [f64]) -> Option<()>;
-
-/// A solver, configured for one problem.
-pub struct Entrant {
-    pub name: String,
-    pub ours: bool,
-    pub solve: Box<Solve>,
+/// All the solvers that can be entered.
+pub struct Field {
+    fortran: PathBuf,
 }
 
-impl Entrant {
-    fn peer(name: &str, solve: impl Fn(&Task, f64, &mut [f64]) -> Option<()> + 'static) -> Self {
-        Self { name: name.to_owned(), ours: false, solve: Box::new(solve) }
-    }
-}
-
-/// All the solvers of this race.
-pub struct Field<'a>(&'a Options);
-
-impl<'a> Field<'a> {
-    /// Confines the peers' libraries to one thread.
-    pub fn new(options: &'a Options) -> Result<Self> {
+impl Field {
+    /// Takes the directory of the Fortran libraries, and confines all solvers to one thread.
+    pub fn new(fortran: PathBuf) -> Self {
         faer::set_global_parallelism(faer::Par::Seq);
         #[cfg(feature = "all-peers")]
         lapack::prepare();
-        Ok(Self(options))
+        Self { fortran }
     }
 
-    pub fn entrants(&self, task: &Task) -> Result<Vec<Entrant>> {
-        let mut entrants = Vec::new();
-        #[cfg(feature = "all-peers")]
-        {
-            entrants.extend(fortran::entrants(&self.0.fortran, task)?);
-            entrants.push(cvode::entrant(task)?);
+    /// Prepares a solver for this problem, and for no other.
+    pub fn enter(&self, solver: Solver, problem: &Problem) -> Result<Entrant> {
+        let libraries = |lu: Lu| Libraries::new(&self.fortran, lu, problem.n());
+        match solver {
+            Solver::Odekit => Ok(ours::by_default(Sparsity::Undeclared)),
+            Solver::OdekitSparse => Ok(ours::by_default(Sparsity::Declared)),
+            Solver::OdekitDetect => Ok(ours::by_default(Sparsity::Detected)),
+            #[cfg(feature = "all-peers")]
+            Solver::Cvode => cvode::entrant(cvode::Linear::Own),
+            #[cfg(feature = "all-peers")]
+            Solver::CvodeLapack => cvode::entrant(cvode::Linear::Lapack),
+            #[cfg(feature = "all-peers")]
+            Solver::CvodeKlu => cvode::entrant(cvode::Linear::Klu),
+            #[cfg(feature = "all-peers")]
+            Solver::CvodeGmres => cvode::entrant(cvode::Linear::Gmres),
+            #[cfg(not(feature = "all-peers"))]
+            Solver::Cvode | Solver::CvodeLapack | Solver::CvodeKlu | Solver::CvodeGmres => {
+                Err("CVODE needs the feature `all-peers`".into())
+            }
+            Solver::Lsoda => odepack::lsoda(&libraries(Lu::Own)),
+            Solver::LsodaLapack => odepack::lsoda(&libraries(Lu::Lapack)),
+            Solver::Lsode => odepack::lsode(&libraries(Lu::Own)),
+            Solver::LsodeLapack => odepack::lsode(&libraries(Lu::Lapack)),
+            Solver::Lsodes => odepack::lsodes(&libraries(Lu::Sparse)),
+            Solver::Radau => hairer::radau(&libraries(Lu::Own)),
+            Solver::RadauLapack => hairer::radau(&libraries(Lu::Lapack)),
+            Solver::Radau5 => hairer::radau5(&libraries(Lu::Own)),
+            Solver::Radau5Lapack => hairer::radau5(&libraries(Lu::Lapack)),
+            Solver::Rodas => hairer::rodas(&libraries(Lu::Own)),
+            Solver::RodasLapack => hairer::rodas(&libraries(Lu::Lapack)),
+            Solver::Dop853 => hairer::dop853(&libraries(Lu::Own)),
+            Solver::Diffsol => Ok(diffsol::with_nalgebra()),
+            Solver::DiffsolFaer => Ok(diffsol::with_faer(problem)),
+            Solver::DiffsolSparse => diffsol::with_sparse_faer(problem),
+            Solver::DiffsolTsit45 => Ok(diffsol::explicit()),
         }
-        entrants.push(diffsol::entrant(task));
-        for method in &self.0.methods {
-            entrants.push(ours::entrant(method)?);
-        }
-        Ok(entrants)
     }
 }

@@ -4,7 +4,10 @@ use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
-use crate::Outcome;
+use crate::{Outcome, workspace};
+
+/// The flags that every C and Fortran peer is compiled with.
+pub const NATIVE: &str = "-O3 -march=native";
 
 /// Names everything that is missing at once, with the command that installs it.
 pub fn check() -> Outcome {
@@ -13,8 +16,8 @@ pub fn check() -> Outcome {
         ("cmake", output("cmake", &["--version"]).is_some()),
         ("make", output("make", &["--version"]).is_some()),
         ("python3-pip", output("python3", &["-m", "pip", "--version"]).is_some()),
+        ("python3-venv", output("python3", &["-m", "ensurepip", "--version"]).is_some()),
         ("libclang-dev", has_libclang()),
-        ("libsuitesparse-dev", has_library("libklu.so")),
         ("libopenblas-dev", has_library("libopenblas.so")),
     ];
     let missing: Vec<&str> = needs.iter().filter(|need| !need.1).map(|need| need.0).collect();
@@ -22,7 +25,7 @@ pub fn check() -> Outcome {
         return Ok(());
     }
     Err(format!(
-        "--all-peers needs Linux and some packages that were not found. On Debian or Ubuntu:\n\n    \
+        "the C and Fortran peers need Linux and some packages that were not found. On Debian or Ubuntu:\n\n    \
          sudo apt-get update && sudo apt-get install {}",
         missing.join(" ")
     )
@@ -30,8 +33,7 @@ pub fn check() -> Outcome {
 }
 
 fn output(program: &str, arguments: &[&str]) -> Option<String> {
-    let output = Command::new(program).args(arguments).output().ok()?;
-    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+    workspace::output(Command::new(program).args(arguments)).ok()
 }
 
 /// The compiler answers with a full path only for a file that the linker would find.

@@ -4,9 +4,14 @@
 
 use std::collections::BTreeMap;
 use std::error::Error;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use super::tools::NATIVE;
+use crate::Outcome;
+use crate::workspace::output;
 
 struct Code {
     name: &'static str,
@@ -14,63 +19,105 @@ struct Code {
     files: &'static [&'static str],
     /// The routines that the race calls.
     entries: &'static [&'static str],
+    builds: &'static [Build],
 }
 
-const CODES: [Code; 4] = [
+/// A way to compile a code. The race gives each code the fastest for a problem's size.
+#[derive(Clone, Copy, PartialEq)]
+enum Build {
+    Scalar,
+    Vector,
+    Lapack,
+}
+
+const ALL_BUILDS: &[Build] = &[Build::Scalar, Build::Vector, Build::Lapack];
+const ASSIMULO: &str = "assimulo==3.0";
+const ODEPACK: &[&str] = &["opkdmain.f", "opkda1.f", "opkda2.f"];
+
+const CODES: [Code; 6] = [
     Code {
         name: "radau",
         package: "pyradau13==0.5",
         files: &["radau.f", "dc_decsol.f", "decsol.f"],
-        entries: &["RADAU"],
+        entries: &["RADAU", "CONTRA"],
+        builds: ALL_BUILDS,
     },
-    Code { name: "radau5", package: ASSIMULO, files: &["radau_decsol.f"], entries: &["RADAU5"] },
-    Code { name: "rodas", package: ASSIMULO, files: &["rodas_decsol.f"], entries: &["RODAS"] },
+    Code {
+        name: "radau5",
+        package: ASSIMULO,
+        files: &["radau_decsol.f"],
+        entries: &["RADAU5"],
+        builds: ALL_BUILDS,
+    },
+    Code {
+        name: "rodas",
+        package: ASSIMULO,
+        files: &["rodas_decsol.f"],
+        entries: &["RODAS", "CONTRO"],
+        builds: ALL_BUILDS,
+    },
     Code {
         name: "odepack",
         package: ASSIMULO,
-        files: &["opkdmain.f", "opkda1.f", "opkda2.f"],
+        files: ODEPACK,
         entries: &["DLSODA", "DLSODE", "XSETF"],
+        builds: ALL_BUILDS,
+    },
+    Code {
+        name: "lsodes",
+        package: ASSIMULO,
+        files: ODEPACK,
+        entries: &["DLSODES", "XSETF"],
+        builds: &[Build::Vector],
+    },
+    Code {
+        name: "dop853",
+        package: "scipy==1.11.4",
+        files: &["dop853.f"],
+        entries: &["DOP853"],
+        builds: &[Build::Scalar, Build::Vector],
     },
 ];
-const ASSIMULO: &str = "assimulo==3.0";
 
 /// The codes declare arrays of length 1 and index past it, which the loop optimiser must not
 /// exploit. The last flags let calls within a library be direct, as in a static program.
-const FLAGS: &str = "-O3 -march=native -std=legacy -w -fPIC -fno-aggressive-loop-optimizations \
+const FLAGS: &str = "-std=legacy -w -fPIC -fno-aggressive-loop-optimizations \
                      -fno-semantic-interposition -shared -Wl,-Bsymbolic";
 
 /// The dense factorisations and solves that `lapack.f90` replaces.
 const DENSE_ROUTINES: [&str; 6] = ["DEC", "SOL", "DECC", "SOLC", "DGEFA", "DGESL"];
 
-/// Builds the libraries that are missing, and returns their directory. Each code is built three
-/// ways, so that the race can give it the fastest for a problem's size.
-pub fn build(target: &Path, lapack: &Path) -> Result<PathBuf, Box<dyn Error>> {
-    let directory = target.join("fortran");
+/// Builds the libraries that are missing, or whose source has changed, in `home/fortran`.
+pub fn build(home: &Path, lapack: &Path) -> Outcome {
+    let directory = home.join("fortran");
     fs::create_dir_all(&directory)?;
     let modified = |path: &Path| fs::metadata(path).and_then(|file| file.modified()).ok();
     for code in &CODES {
-        for variant in ["scalar", "vector", "lapack"] {
-            let library = directory.join(format!("{}-{variant}.so", code.name));
-            if library.exists() && (variant != "lapack" || modified(&library) > modified(lapack)) {
-                continue;
-            }
-            eprintln!("building {} ({variant})", code.name);
-            let replaced: &[&str] = if variant == "lapack" { &DENSE_ROUTINES } else { &[] };
-            let source = library.with_extension("f");
-            fs::write(&source, reachable(&fetch(code, &directory)?, code.entries, replaced))?;
-            let mut gfortran = Command::new("gfortran");
-            gfortran.args(FLAGS.split_whitespace()).arg("-o").arg(&library).arg(&source);
-            match variant {
-                "scalar" => gfortran.arg("-fno-tree-vectorize"),
-                "lapack" => gfortran.arg(lapack).arg("-lopenblas"),
-                _ => &mut gfortran,
+        let whole = fetch(code, &directory)?;
+        for &build in code.builds {
+            let (variant, replaced, arguments): (_, &[&str], &[&OsStr]) = match build {
+                Build::Scalar => ("scalar", &[], &["-fno-tree-vectorize".as_ref()]),
+                Build::Vector => ("vector", &[], &[]),
+                Build::Lapack => {
+                    ("lapack", &DENSE_ROUTINES, &[lapack.as_ref(), "-lopenblas".as_ref()])
+                }
             };
-            if !gfortran.status()?.success() {
-                return Err(format!("gfortran could not build {}", source.display()).into());
+            let library = directory.join(format!("{}-{variant}.so", code.name));
+            let (source, text) =
+                (library.with_extension("f"), reachable(&whole, code.entries, replaced));
+            if fs::read_to_string(&source).ok().as_ref() != Some(&text) {
+                fs::write(&source, text)?;
+            }
+            let is_older = |input: &Path| modified(&library) < modified(input);
+            if is_older(&source) || build == Build::Lapack && is_older(lapack) {
+                eprintln!("building {} ({variant})", code.name);
+                let mut gfortran = Command::new("gfortran");
+                gfortran.args(NATIVE.split(' ')).args(FLAGS.split_whitespace());
+                output(gfortran.arg("-o").arg(&library).arg(&source).args(arguments))?;
             }
         }
     }
-    Ok(directory)
+    Ok(())
 }
 
 /// The text of a code's files, downloaded unless they are already here.
@@ -80,7 +127,7 @@ fn fetch(code: &Code, directory: &Path) -> Result<String, Box<dyn Error>> {
     if code.files.iter().any(|file| find(&unpacked, file).is_none()) {
         eprintln!("downloading {}", code.package);
         fs::create_dir_all(&unpacked)?;
-        // pip fails on these packages' old set-up scripts, but only after it has unpacked them.
+        // pip fails to set these packages up, but only after it has unpacked them.
         let pip = Command::new("python3")
             .args(["-m", "pip", "download", "--no-deps", "--no-binary", ":all:"])
             .args(["--no-build-isolation", "--no-clean", code.package])
