@@ -120,6 +120,16 @@ pub enum Cause {
     )]
     AccumulatingEvents { index: usize },
     #[error(
+        "event {index} chatters: the solution is driven straight back across its zero after the \
+         action; give the switch some hysteresis, or add a rule for sliding or for coming to rest"
+    )]
+    ChatteringEvent { index: usize },
+    #[error(
+        "event function {index} varies too fast within one step for its zeros to be found; make \
+         it smoother, or set a smaller `max_step`"
+    )]
+    UnresolvedEvent { index: usize },
+    #[error(
         "the limit of {limit} steps is reached, with component {component} holding the step size \
          down; raise `max_steps`, or {advice}"
     )]
@@ -189,6 +199,8 @@ impl Cause {
             Self::LostSign { .. } => ErrorKind::ToleranceTooLoose,
             Self::StepTooSmall { .. } => ErrorKind::StepTooSmall,
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
+            Self::ChatteringEvent { .. } => ErrorKind::Chatter,
+            Self::UnresolvedEvent { .. } => ErrorKind::UnresolvedEvent,
             Self::StepLimit { .. } | Self::TooManySteps { .. } => ErrorKind::StepLimit,
             Self::MemoryLimit { .. } | Self::OutOfMemory { .. } => ErrorKind::MemoryLimit,
             Self::Inconsistent { .. }
