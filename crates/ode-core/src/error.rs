@@ -25,7 +25,8 @@ pub enum ErrorKind {
     SingularMatrix,
     /// The tolerance asks for more than `f64` can hold.
     ToleranceTooSmall,
-    /// An error within `atol` changed the sign of a component, and the solution ran away from there.
+    /// An error within `atol` changed the sign of a component. The solver corrects such an error,
+    /// so no run ends with this kind.
     ToleranceTooLoose,
     /// No step that the clock can resolve meets the tolerance.
     StepTooSmall,
@@ -75,13 +76,13 @@ pub enum Cause {
     )]
     BlowUp { component: usize, value: f64 },
     #[error(
-        "the Newton iteration fails again and again, most of all in component {component}; check \
-         the Jacobian and its structure, and declare jumps as breakpoints"
+        "the Newton iteration fails again and again, most of all in component {component}; declare \
+         jumps as breakpoints, and check that the equations have a solution here"
     )]
     NewtonFailure { component: usize },
     #[error(
         "the Newton iteration fails at the fixed step size, most of all in component {component}; \
-         check the Jacobian, take a smaller `fixed_step`, or let the solver choose its steps"
+         take a smaller `fixed_step`, or let the solver choose its steps"
     )]
     FixedStepTooLarge { component: usize },
     #[error(
@@ -100,15 +101,15 @@ pub enum Cause {
     )]
     ZeroTolerance { component: usize },
     #[error(
-        "the tolerance of component {component} is likely below the rounding errors that the \
-         algebraic equations magnify; raise `rtol` and `atol`"
+        "the tolerance of component {component} is below the rounding errors that the \
+         equations magnify; raise `rtol` and `atol`"
     )]
     ToleranceBelowNoise { component: usize },
     #[error(
-        "component {component} changed its sign by an error within `atol`, and has since run away \
-         to {value:e}; set `atol` below the smallest values of the solution"
+        "the solution chatters: the slope of component {component} jumps at a switch, and points \
+         back to it from both sides; smooth the switch, or change the equations there by an event"
     )]
-    LostSign { component: usize, value: f64 },
+    Sliding { component: usize },
     #[error(
         "no step that the clock can resolve meets the tolerance in component {component}, so the \
          solution may be singular here; declare jumps as breakpoints, or loosen the tolerances"
@@ -196,7 +197,7 @@ impl Cause {
             Self::ToleranceBelowRounding { .. }
             | Self::ToleranceBelowNoise { .. }
             | Self::ZeroTolerance { .. } => ErrorKind::ToleranceTooSmall,
-            Self::LostSign { .. } => ErrorKind::ToleranceTooLoose,
+            Self::Sliding { .. } => ErrorKind::Chatter,
             Self::StepTooSmall { .. } => ErrorKind::StepTooSmall,
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
             Self::ChatteringEvent { .. } => ErrorKind::Chatter,
@@ -261,8 +262,8 @@ struct Details {
     time: Option<f64>,
     step_size: Option<f64>,
     partial: Option<Solution>,
-    /// A further remedy, which depends on the problem rather than on the cause.
-    hint: Option<&'static str>,
+    /// Further remedies, which depend on the problem rather than on the cause.
+    hints: Vec<&'static str>,
 }
 
 impl Error {
@@ -303,7 +304,7 @@ impl Error {
             | Cause::ToleranceBelowRounding { component, .. }
             | Cause::ZeroTolerance { component }
             | Cause::ToleranceBelowNoise { component }
-            | Cause::LostSign { component, .. }
+            | Cause::Sliding { component }
             | Cause::StepTooSmall { component }
             | Cause::StepLimit { component, .. }
             | Cause::Inconsistent { equation: component, .. }
@@ -336,7 +337,7 @@ impl Error {
     }
 
     pub(crate) fn with_hint(mut self, hint: Option<&'static str>) -> Self {
-        self.0.hint = hint;
+        self.0.hints.extend(hint);
         self
     }
 
@@ -356,7 +357,13 @@ pub fn invalid(argument: &'static str, problem: impl fmt::Display) -> Error {
 impl From<Cause> for Error {
     #[cold]
     fn from(cause: Cause) -> Self {
-        Self(Box::new(Details { cause, time: None, step_size: None, partial: None, hint: None }))
+        Self(Box::new(Details {
+            cause,
+            time: None,
+            step_size: None,
+            partial: None,
+            hints: Vec::new(),
+        }))
     }
 }
 
@@ -368,7 +375,7 @@ impl fmt::Display for Error {
             (None, _) => {}
         }
         self.0.cause.fmt(f)?;
-        self.0.hint.map_or(Ok(()), |hint| write!(f, "; {hint}"))
+        self.0.hints.iter().try_for_each(|hint| write!(f, "; {hint}"))
     }
 }
 

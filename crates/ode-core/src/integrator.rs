@@ -7,7 +7,7 @@ use crate::error::invalid;
 use crate::problem::Definition;
 use crate::settings::Settings;
 use crate::solution::Recorder;
-use crate::stepping::Build;
+use crate::stepping::method::Build;
 use crate::{Error, EventRecord, Save, Stats, Status};
 
 /// A run in progress, for control loops, dosing and operator splitting.

@@ -4,6 +4,7 @@
 //! on less, pair this crate with `ode-implicit` or `ode-nystrom`.
 
 pub mod analysis;
+mod control;
 mod driver;
 mod error;
 mod integrator;
@@ -21,7 +22,7 @@ pub use problem::{Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondO
 pub use settings::StageAccuracy;
 pub use solution::{EventRecord, Save, Solution, Stats, Status};
 pub use solver::Solver;
-pub use stepping::Method;
+pub use stepping::method::Method;
 pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};
 
 /// What the other crates of the workspace build on. It is no part of the public interface, and
@@ -31,12 +32,16 @@ pub mod internal {
     pub use crate::error::{Cause, Purpose, invalid};
     pub use crate::memory::Budget;
     pub use crate::problem::{Colouring, Mass, Order, Pattern, Probe, Structure, System, starts};
-    pub use crate::stepping::convergence::{ConvergenceTest, Goal, Verdict};
+    pub use crate::stepping::filter::{Filter, is_stiff};
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
-    pub use crate::stepping::scatter::scatter;
-    pub use crate::stepping::{
-        Build, Constraints, Convergence, Engine, Growth, Inconsistency, Instructions, Profile,
-        Setback, Setup, Step, Stepper, Trial, norm, power,
+    pub use crate::stepping::method::{
+        Build, Constraints, Engine, Inconsistency, Instructions, Setup,
     };
+    pub use crate::stepping::scatter::scatter;
+    pub use crate::stepping::setback::Setback;
+    pub use crate::stepping::stepper::{
+        Convergence, Goal, Growth, Profile, Retry, Step, Stepper, Trial,
+    };
+    pub use crate::stepping::{norm, power};
     pub use crate::tableau::coefficients;
 }

@@ -1,7 +1,7 @@
 //! The settings of a solver, their defaults and their checks.
 
 use crate::error::invalid;
-use crate::stepping::Instructions;
+use crate::stepping::method::Instructions;
 use crate::{Error, Save};
 
 const DEFAULT_RTOL: f64 = 1e-6;

@@ -2,7 +2,7 @@
 
 use crate::driver::{Driver, global};
 use crate::settings::{Absolute, Settings, StageAccuracy};
-use crate::stepping::Instructions;
+use crate::stepping::method::Instructions;
 use crate::{Error, Integrator, Method, Problem, Save, Solution};
 
 /// A method with its tolerances and other settings, ready to solve any number of problems.

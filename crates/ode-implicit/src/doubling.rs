@@ -7,12 +7,10 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Budget, Condition, Convergence, Growth, Interpolant, Profile, Setback, Step, Stepper, System,
-    Trial, norm,
+    Budget, Condition, Convergence, Filter, Growth, Interpolant, Profile, Retry, Setback, Step,
+    Stepper, System, Trial, norm,
 };
-
-use crate::filtering::{DenseOutput, Outline, include_stiff_part, times_mass};
-use crate::tightening::Tightening;
+use ode_newton::internal::{DenseOutput, Outline};
 
 /// The quintic from the values and the slopes at the start, in the middle and at the end.
 static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
@@ -22,8 +20,8 @@ static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
 
 /// The share of the error of Simpson's rule that counts as the step's. The difference of the two
 /// results is blind to a jump of `f` before their first node or after their last, and this is not.
-/// Above the given order it would hold down smooth steps too.
-const JUMP_SHARE: (f64, usize) = (0.003, 6);
+/// Above order 6 it would hold down smooth steps too.
+const JUMP_SHARE: f64 = 0.003;
 
 /// A stepper that can make the parts of a doubled step. Its own error estimate is not read.
 pub(crate) trait Substepper: Stepper {
@@ -45,14 +43,13 @@ pub(crate) struct Doubling<S> {
     order: usize,
     advance: Advance,
     profile: Profile,
-    tightening: Tightening,
     /// Whether `inner` has accepted the first half of the last attempt.
     is_past_middle: bool,
     first: Trial,
     /// The increment of the whole step, and then scratch.
     whole: Vec<f64>,
     scratch: Vec<f64>,
-    /// What rounding has lost from the state in the middle, and then scratch.
+    /// What rounding has lost from the state in the middle.
     carry: Vec<f64>,
     dense: DenseOutput,
 }
@@ -66,15 +63,16 @@ impl<S: Substepper> Doubling<S> {
         n: usize,
         budget: &mut Budget,
     ) -> Result<Self, Error> {
-        let Profile { gamma, overshoots, keeps_stiff_errors, advice, .. } = *inner.profile();
-        // The matrices of the last attempt are those of half a step.
-        let profile = Profile::new(order as f64 + 1.0, 0.5 * gamma, QUINTIC.scheme());
+        let Profile { ends_on_stage, overshoots, keeps_stiff_errors, advice, .. } =
+            *inner.profile();
+        let estimated_order = (advance == Advance::Halves).then_some(order);
+        let profile =
+            Profile { estimated_order, ..Profile::new(order as f64 + 1.0, QUINTIC.scheme()) };
         Ok(Self {
             inner,
             order,
             advance,
-            profile: Profile { overshoots, keeps_stiff_errors, advice, ..profile },
-            tightening: Tightening::new(n, budget)?,
+            profile: Profile { ends_on_stage, overshoots, keeps_stiff_errors, advice, ..profile },
             is_past_middle: false,
             first: Trial::new(n, budget)?,
             whole: budget.vector(n)?,
@@ -84,21 +82,19 @@ impl<S: Substepper> Doubling<S> {
         })
     }
 
-    /// Takes the step whole and then in halves. Returns how the last part converged, and the factor
-    /// on the estimate.
+    /// Takes the step whole and then in halves. Returns how the last part converged.
     fn take_parts(
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
         second: &mut Trial,
-    ) -> Result<(Convergence, f64), Setback> {
-        let Self { inner, first, carry, tightening, .. } = self;
-        let (whole, factor) = tightening.apply(step);
-        inner.attempt(system, &whole, first)?;
+    ) -> Result<Convergence, Setback> {
+        let Self { inner, first, carry, .. } = self;
+        inner.attempt(system, step, first)?;
         inner.reject(None);
         std::mem::swap(&mut self.whole, &mut first.increment);
 
-        let half = Step { h: 0.5 * step.h, ..whole };
+        let half = Step { h: 0.5 * step.h, ..*step };
         inner.attempt(system, &half, first)?;
         inner.accept(Growth::NONE);
         self.is_past_middle = true;
@@ -107,38 +103,35 @@ impl<S: Substepper> Doubling<S> {
         }
         let (y, slope) = (&first.end_state, &first.end_slope);
         let rest = Step { t: step.t + half.h, y, carry, slope, ..half };
-        Ok((inner.attempt(system, &rest, second)?, factor))
+        inner.attempt(system, &rest, second)
     }
 
     /// Adds what the defect of Simpson's rule shows: jumps, and the stiff errors at the three points.
-    fn include_defect(&mut self, system: &System<'_>, step: &Step<'_>, trial: &mut Trial) {
+    fn include_defect(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<(), Setback> {
         let distance = &mut self.whole;
         for (i, defect) in distance.iter_mut().enumerate() {
             let mean = (step.slope[i] + 4.0 * self.first.end_slope[i] + trial.end_slope[i]) / 6.0;
             *defect = mean - system.mass_times(i, &trial.increment) / step.h;
         }
-        self.inner.filter(distance);
-        if self.order <= JUMP_SHARE.1 {
-            let share = JUMP_SHARE.0 / self.profile.gamma;
+        let filter = self.inner.filter();
+        filter.error_of(system, distance)?;
+        if self.order <= 6 {
+            let share = JUMP_SHARE * step.h / filter.tau();
             self.scratch.iter_mut().zip(&*distance).for_each(|(jump, x)| *jump = share * x);
             norm::raise(&mut trial.error, &self.scratch);
         }
-        let mut resolve = resolvent(&mut self.inner, self.profile.gamma * step.h);
-        let smooth = &mut |v: &mut [f64]| {
-            times_mass(system, v, &mut self.carry);
-            resolve(v);
-        };
-        let power = self.order.saturating_sub(3).max(1);
-        include_stiff_part(smooth, power, [distance, &mut self.scratch], &mut trial.error);
-    }
-}
-
-/// Replaces a vector `v` by `(M - τJ)⁻¹ v`, where `τ` is the `γh` of the stepper's last attempt.
-fn resolvent(stepper: &mut impl Stepper, tau: f64) -> impl FnMut(&mut [f64]) {
-    let scale = 1.0 / tau;
-    move |v| {
-        stepper.filter(v);
-        v.iter_mut().for_each(|v| *v *= scale);
+        filter.keep_stiff_part(
+            system,
+            self.order.saturating_sub(3).max(1),
+            [distance, &mut self.scratch],
+        )?;
+        norm::raise(&mut trial.error, distance);
+        Ok(())
     }
 }
 
@@ -149,9 +142,6 @@ impl<S: Substepper> Stepper for Doubling<S> {
 
     fn reset(&mut self, accuracy: f64) {
         self.inner.reset(accuracy);
-        if self.advance == Advance::Halves {
-            self.tightening.aim(self.order, accuracy);
-        }
     }
 
     fn attempt(
@@ -161,12 +151,12 @@ impl<S: Substepper> Stepper for Doubling<S> {
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
         self.is_past_middle = false;
-        let (convergence, factor) = self.take_parts(system, step, trial)?;
+        let convergence = self.take_parts(system, step, trial)?;
         let share = 1.0 / f64::from((1u32 << self.order) - 1);
         for i in 0..step.y.len() {
             trial.increment[i] += self.first.increment[i];
             let error = share * (trial.increment[i] - self.whole[i]);
-            trial.error[i] = factor * error;
+            trial.error[i] = error;
             if self.advance == Advance::Extrapolated {
                 trial.increment[i] += error;
             }
@@ -174,8 +164,9 @@ impl<S: Substepper> Stepper for Doubling<S> {
         if self.advance == Advance::Extrapolated {
             trial.complete(system, step)?;
         }
-        self.include_defect(system, step, trial);
-        Ok(convergence)
+        self.include_defect(system, step, trial)?;
+        // The parts need different factors anyway, so holding the step size would spare none.
+        Ok(Convergence { price_of_change: 0.0, ..convergence })
     }
 
     fn interpolate(
@@ -185,36 +176,33 @@ impl<S: Substepper> Stepper for Doubling<S> {
         trial: &Trial,
         interpolant: &mut Interpolant,
     ) -> Result<(), Setback> {
-        let (middle, end, gamma) = (&self.first.increment, &trial.increment, self.profile.gamma);
-        let resolve = &mut resolvent(&mut self.inner, gamma * step.h);
+        let (middle, end, filter) = (&self.first.increment, &trial.increment, self.inner.filter());
         self.dense.set(0, |i| end[i]);
         self.dense.set(1, |i| middle[i]);
         for (k, f) in [step.slope, &self.first.end_slope, &trial.end_slope].into_iter().enumerate()
         {
             // The slope of the parabola through the three values lacks three orders.
             self.dense.set(2 + k, |i| end[i] + (k as f64 - 1.0) * (2.0 * end[i] - 4.0 * middle[i]));
-            self.dense.improve_slope(system, resolve, 2 + k, (step.h, f), 3);
+            self.dense.improve_slope(system, filter, 2 + k, (step.h, f), 3)?;
         }
-        self.dense.finish(system, resolve, gamma, step, interpolant)
+        self.dense.finish(system, filter, step, interpolant)
     }
 
-    fn filter(&mut self, v: &mut [f64]) {
-        self.inner.filter(v);
+    fn filter(&mut self) -> &mut dyn Filter {
+        self.inner.filter()
     }
 
-    fn accept(&mut self, growth: Growth) -> f64 {
-        // The parts need different factors anyway, so holding the step size would spare none.
-        self.inner.accept(growth);
-        growth.ratio()
+    fn accept(&mut self, growth: Growth) -> Option<f64> {
+        self.inner.accept(growth)
     }
 
-    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
-        let ratio = self.inner.reject(setback);
+    fn reject(&mut self, setback: Option<&Setback>) -> Retry {
+        let retry = self.inner.reject(setback);
         if !self.is_past_middle {
-            return ratio;
+            return retry;
         }
         self.inner.rewind();
         // In the second half every Jacobian counts as old, however often the step is tried.
-        if setback.is_some() { ratio.min(0.5) } else { ratio }
+        Retry::Shorter
     }
 }

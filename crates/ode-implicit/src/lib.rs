@@ -16,9 +16,7 @@ mod collocation;
 mod custom;
 mod dirk;
 mod doubling;
-mod filtering;
 mod nirk;
-mod tightening;
 
 pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};
 pub use custom::RungeKutta;

@@ -19,8 +19,8 @@ fn a_banded_jacobian_costs_one_evaluation_for_each_diagonal() {
         let (mut system, ..) =
             System::of(Ivp::new(rhs, (0.0, 1.0), y.clone()).banded(lower, upper)).unwrap();
         let mut jacobian = Jacobian::new(&system, &mut Budget::new(1 << 24)).unwrap();
-        let point = Point { t: 0.0, y: &y, slope: Some(&slope), weights: &vec![1e6; n] };
-        jacobian.evaluate(&mut system, &point).unwrap();
+        let point = Point { t: 0.0, y: &y, slope: Some(&slope) };
+        jacobian.evaluate(&mut system, &point, (&vec![1e6; n], 0.0)).unwrap();
         assert_eq!(system.stats.rhs_evals, lower + upper + 1);
         for (i, j, exact) in entries.iter().copied() {
             let found = jacobian.pencil().jacobian[structure.position(n, i, j).unwrap()];

@@ -10,8 +10,8 @@ use std::iter;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Cause, Convergence, Engine, Growth, Interpolant, Order, Profile, Setback, Setup, Step, Stepper,
-    System, Trial, norm,
+    Cause, Convergence, Engine, Filter, Growth, Interpolant, Order, Profile, Retry, Setback, Setup,
+    Step, Stepper, System, Trial, norm,
 };
 use ode_linalg::dispatch;
 use ode_newton::internal::{
@@ -64,10 +64,13 @@ impl NystromStepper {
         let solver = SequentialSolver::new(diagonals, iteration, inverse_mass, system, setup)?;
         let (n, budget) = (system.equations(), &mut setup.budget);
         let is_implicit = |i: usize| i >= formula.first_implicit;
-        let (order, gamma) = (formula.error_order as f64, formula.diagonal.gamma);
         let stepper = Self {
             formula,
-            profile: Profile { advice, ..Profile::new(order, gamma, &formula.scheme) },
+            profile: Profile {
+                advice,
+                ends_on_stage: formula.ends_on_stage,
+                ..Profile::new(formula.error_order as f64, &formula.scheme)
+            },
             is_adaptive: setup.adaptive,
             solver,
             switch: Switch::new(policy, n, budget)?,
@@ -103,18 +106,12 @@ impl NystromStepper {
             accelerate(&mut self.solver, step.h, &trial.end_slope, end);
         }
         if self.is_adaptive {
-            self.estimate(system, step.h, &mut trial.error);
+            self.estimate(system, step.h, &mut trial.error)?;
         }
-        if self.solver.iteration() == Iteration::FixedPoint {
-            return Ok(Convergence::Unaided);
-        }
-        self.switch.probe(&mut self.solver, system, &mut self.momenta);
-        if !self.formula.ends_on_stage {
-            return Ok(Convergence::Apparent);
-        }
-        let last = &self.accelerations[self.formula.end_row()];
+        self.switch.probe(&mut self.solver, system, &mut self.momenta)?;
+        let last = &self.accelerations[self.formula.nodes.len() - 1];
         add_mass_times(system, 1.0, last, iter::repeat(0.0), &mut self.momenta);
-        Ok(self.solver.convergence(system, step, &self.momenta, &trial.end_slope))
+        Ok(self.solver.finish(system, &self.momenta, self.formula.ends_on_stage, trial))
     }
 
     /// Begins an attempt, with the acceleration at its start. That which the last step recovered is
@@ -152,7 +149,7 @@ impl NystromStepper {
         };
         let increment = self.predictor.predict(i);
         let equation = StageEquation { node, diagonal: 0, known, positions, share };
-        self.solver.solve(system, step, &equation, increment)?;
+        self.solver.solve_stage(system, step, &equation, increment)?;
         let reciprocal = 1.0 / formula.diagonal.gamma;
         for ((k, whole), known) in accelerations[i].iter_mut().zip(&*increment).zip(&*velocities) {
             *k = reciprocal * (whole - known);
@@ -182,7 +179,12 @@ impl NystromStepper {
     /// it removes the error of a position, it leaves that error over `γh` in the velocity, which
     /// is what the velocity has lost to the low stage order.
     #[inline(always)]
-    fn estimate(&mut self, system: &System<'_>, h: f64, error: &mut [f64]) {
+    fn estimate(
+        &mut self,
+        system: &mut System<'_>,
+        h: f64,
+        error: &mut [f64],
+    ) -> Result<(), Setback> {
         let Self { formula, solver, accelerations, velocities: sum, momenta, .. } = self;
         let is_filtered = formula.ends_on_stage && solver.iteration() == Iteration::Newton;
         let (positions, velocities) = error.split_at_mut(sum.len());
@@ -191,20 +193,21 @@ impl NystromStepper {
         if is_filtered {
             accelerations.combine(&formula.error.velocity, sum);
             add_mass_times(system, 1.0, sum, iter::repeat(0.0), velocities);
-            solver.damp(error);
+            solver.solve(system, error)?;
         } else {
             accelerations.combine(&formula.error.velocity, velocities);
         }
-        let Some(weights) = &formula.jump_weights else { return };
+        let Some(weights) = &formula.jump_weights else { return Ok(()) };
         accelerations.combine(weights, sum);
         let velocities = &mut error[sum.len()..];
         if is_filtered {
             add_mass_times(system, 1.0, sum, iter::repeat(0.0), momenta);
-            solver.divide(momenta);
+            solver.divide(0, momenta)?;
             norm::raise(velocities, momenta);
         } else {
             norm::raise(velocities, sum);
         }
+        Ok(())
     }
 
     /// Solves one more stage, at a node of the dense output.
@@ -233,7 +236,7 @@ impl NystromStepper {
         let (inner_positions, unknown) = self.inner[j].split_at_mut(n);
         self.predictor.guess_within(node, unknown);
         let equation = StageEquation { node, diagonal: 0, known: momenta, positions, share: 1.0 };
-        solver.solve(system, step, &equation, unknown)?;
+        solver.solve_stage(system, step, &equation, unknown)?;
         for ((y, known), v) in inner_positions.iter_mut().zip(&*positions).zip(&*unknown) {
             *y = known + drift * h * v;
         }
@@ -260,8 +263,7 @@ impl Stepper for NystromStepper {
         &self.profile
     }
 
-    fn reset(&mut self, accuracy: f64) {
-        self.solver.aim_at(accuracy);
+    fn reset(&mut self, _: f64) {
         self.predictor.forget();
         self.switch.reset(&mut self.solver);
     }
@@ -288,24 +290,22 @@ impl Stepper for NystromStepper {
         Ok(())
     }
 
-    fn filter(&mut self, v: &mut [f64]) {
-        self.solver.filter(v);
+    fn filter(&mut self) -> &mut dyn Filter {
+        &mut self.solver
     }
 
-    fn accept(&mut self, growth: Growth) -> f64 {
-        let ratio = growth.ratio();
+    fn accept(&mut self, growth: Growth) -> Option<f64> {
         self.predictor.accept();
         self.last_end.copy_from_slice(&self.accelerations[self.formula.end_row()]);
-        match self.solver.iteration() {
-            Iteration::FixedPoint => self.switch.limit(ratio, self.solver.effort().rate),
-            Iteration::Newton => self.solver.accept(ratio),
-        }
+        self.switch.accept(&self.solver, growth);
+        self.solver.accept();
+        None
     }
 
-    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+    fn reject(&mut self, setback: Option<&Setback>) -> Retry {
         let iteration = self.solver.iteration();
         if iteration == Iteration::FixedPoint && self.switch.gives_up(setback, self.is_adaptive) {
-            return 1.0;
+            return Retry::Changed;
         }
         self.solver.reject(setback, &mut self.predictor)
     }

@@ -5,25 +5,19 @@
 //! `I - (M - N)⁻¹ M` follows it: that matrix has the same small eigenvalues, and 1 for large ones.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Setback, System, norm, scatter};
+use ode_core::internal::{Budget, Growth, Setback, System, norm, scatter};
 use ode_newton::internal::{Iteration, SequentialSolver, add_mass_times};
 
 use crate::NystromIteration;
 
-/// Fixed-point steps are kept short enough to converge at this rate.
-const MAX_RATE: f64 = 0.25;
-/// The rate that Newton's iteration is given up for; far below the other, so as not to dither.
-const RETURN_RATE: f64 = 0.03;
-/// The evidence that it takes to change, counted in steps that were held back. A few such steps
-/// cost less than a Jacobian may.
+/// At this contraction rate, the iteration and not the error bounds the step size.
+const LIMITING_RATE: f64 = 0.25;
+/// The evidence that it takes to change, counted in steps that speak for it. A few such steps cost
+/// less than a Jacobian may.
 const EVIDENCE: usize = 20;
-/// What a failed iteration counts, and what a probe does that finds no stiffness.
-const FAILURE: usize = 5;
-const QUIET_PROBE: usize = 5;
-/// The steps from one probe to the next, each of which costs a solve; and the same after one that has
-/// found a rate above the given one, which is far from returning.
-const PROBE_INTERVAL: usize = 4;
-const STIFF_INTERVAL: (usize, f64) = (16, 0.9);
+/// The steps from one probe to the next, each of which costs a solve. A probe counts as that many
+/// steps, and so does a failed iteration.
+const PROBE_INTERVAL: usize = 5;
 
 pub(crate) struct Switch {
     policy: NystromIteration,
@@ -66,45 +60,47 @@ impl Switch {
         self.probe.iter_mut().enumerate().for_each(|(i, x)| *x = scatter(i));
     }
 
-    /// After a Newton attempt: now and then, looks whether the problem is still stiff.
+    /// After an attempt: now and then, looks whether the problem is still stiff.
     #[inline]
     pub fn probe(
         &mut self,
         solver: &mut SequentialSolver,
         system: &System<'_>,
         scratch: &mut [f64],
-    ) {
+    ) -> Result<(), Setback> {
         self.wait = self.wait.saturating_sub(1);
-        if self.probe.is_empty() || self.wait > 0 {
-            return;
+        if self.probe.is_empty() || self.wait > 0 || solver.iteration() == Iteration::FixedPoint {
+            return Ok(());
         }
         add_mass_times(system, 1.0, &self.probe, std::iter::repeat(0.0), scratch);
-        solver.divide(scratch);
+        solver.divide(0, scratch)?;
         self.probe.iter_mut().zip(&*scratch).for_each(|(x, kept)| *x -= kept);
         let rate = norm::largest(self.probe.iter().copied());
-        self.wait = if rate > STIFF_INTERVAL.1 { STIFF_INTERVAL.0 } else { PROBE_INTERVAL };
+        self.wait = PROBE_INTERVAL;
         let scale = 1.0 / rate.max(f64::EPSILON);
         self.probe.iter_mut().for_each(|x| *x *= scale);
-        self.evidence = if rate < RETURN_RATE { self.evidence + QUIET_PROBE } else { 0 };
+        // The rate must be far below the limit, so that the choice does not dither.
+        let is_slow = 8.0 * rate < LIMITING_RATE;
+        self.evidence = if is_slow { self.evidence + PROBE_INTERVAL } else { 0 };
+        Ok(())
     }
 
-    /// After an accepted fixed-point step: the ratio of step sizes to use in place of the one that
-    /// the error allows. The rate grows with the step size, or with its square.
+    /// After an accepted step: counts it if fixed-point iteration holds the next one back. The rate
+    /// grows with the step size, or with its square.
     #[inline]
-    pub fn limit(&mut self, ratio: f64, rate: f64) -> f64 {
-        if rate * ratio * ratio <= MAX_RATE {
-            self.evidence = self.evidence.saturating_sub(1);
-            return ratio;
+    pub fn accept(&mut self, solver: &SequentialSolver, growth: Growth) {
+        if solver.iteration() == Iteration::FixedPoint {
+            let is_held = solver.rate() * growth.by_error.min(growth.most).powi(2) > LIMITING_RATE;
+            self.evidence =
+                if is_held { self.evidence + 1 } else { self.evidence.saturating_sub(1) };
         }
-        self.evidence += 1;
-        (MAX_RATE / rate).sqrt().max(0.5).min(ratio)
     }
 
     /// After an abandoned fixed-point attempt: whether to try the same step by Newton's iteration.
     pub fn gives_up(&mut self, setback: Option<&Setback>, is_adaptive: bool) -> bool {
         self.evidence += match setback {
             Some(_) if !is_adaptive => EVIDENCE,
-            Some(_) => FAILURE,
+            Some(_) => PROBE_INTERVAL,
             None => 0,
         };
         setback.is_some() && self.evidence >= EVIDENCE && self.policy == NystromIteration::Switching

@@ -4,8 +4,8 @@
 //! that at least halves the error, the difference of the two bounds the error of the fine pass,
 //! which is the one returned. Nothing is assumed about the method's order, which stiffness lowers.
 
-use super::Driver;
-use super::tolerance::LEAST_RTOL;
+use super::run::Driver;
+use crate::control::LEAST_RTOL;
 use crate::error::Cause;
 use crate::settings::Settings;
 use crate::stepping::norm;
@@ -16,8 +16,10 @@ const RATIO: f64 = 20.0;
 const LEAST_RATIO: f64 = 5.0;
 /// The share of the tolerance that the difference may reach, in case the error is not quite halved.
 const MARGIN: f64 = 0.5;
-/// A pass with fewer steps than this was shaped by its first step and their growth, not by its error.
-const FEW_STEPS: usize = 20;
+/// The most that the longest step of a fine pass may be of that of the coarse one. Passes whose
+/// steps are set by something other than the tolerance would agree whatever their error, and long
+/// steps would miss the same pulse. It is not a half, so that the meshes share no points.
+const STEP_RATIO: f64 = 0.45;
 /// How often a failed pass is put down to loose tolerances, and the factor by which they tighten.
 const RETRIES: usize = 2;
 const RETRY_RATIO: f64 = 1e3;
@@ -26,7 +28,7 @@ const RETRY_RATIO: f64 = 1e3;
 struct Pass {
     scale: f64,
     solution: Solution,
-    steps: usize,
+    longest_step: f64,
 }
 
 pub(crate) fn solve(
@@ -78,31 +80,17 @@ struct Passes<'p, 'a> {
 
 impl Passes<'_, '_> {
     fn run(&mut self, mut scale: f64, coarse: Option<&Pass>) -> Result<Pass, Error> {
-        if let Some(coarse) = coarse {
-            // Two passes whose steps are set by something other than the tolerance would agree
-            // whatever their error. So a bound that many steps may have met is halved, and few
-            // steps are made more.
-            let mean_step =
-                (coarse.solution.final_time() - self.driver.span().0).abs() / coarse.steps as f64;
-            let bound = &mut self.driver.limits.max_step;
-            if *bound < 2.0 * mean_step {
-                *bound *= 0.5;
-            } else if coarse.steps < FEW_STEPS && mean_step > 0.0 {
-                *bound = mean_step;
-            }
+        if let Some(coarse) = coarse.filter(|coarse| coarse.longest_step > 0.0) {
+            self.driver.control.limits.max_step = STEP_RATIO * coarse.longest_step;
         }
         let save =
             if self.settings.save == Save::Steps { &Save::Dense } else { &self.settings.save };
         loop {
-            let before = self.driver.stats().accepted_steps;
-            self.driver.tolerance.scale = scale;
+            self.driver.control.tolerance.set_scale(scale);
             match self.driver.run(save) {
                 Ok(solution) => {
-                    return Ok(Pass {
-                        scale,
-                        steps: solution.stats().accepted_steps - before,
-                        solution,
-                    });
+                    let longest_step = self.driver.control.longest_step;
+                    return Ok(Pass { scale, solution, longest_step });
                 }
                 Err(error) if self.may_be_too_loose(&error, scale) => {
                     self.retries -= 1;
@@ -114,11 +102,9 @@ impl Passes<'_, '_> {
     }
 
     fn may_be_too_loose(&self, error: &Error, scale: f64) -> bool {
-        use ErrorKind::{BlowUp, NewtonFailure, NonFinite, StepTooSmall, ToleranceTooLoose};
-        matches!(
-            error.kind(),
-            BlowUp | NewtonFailure | NonFinite | StepTooSmall | ToleranceTooLoose
-        ) && self.retries > 0
+        use ErrorKind::{BlowUp, NewtonFailure, NonFinite, StepTooSmall};
+        matches!(error.kind(), BlowUp | NewtonFailure | NonFinite | StepTooSmall)
+            && self.retries > 0
             && scale / RETRY_RATIO >= RATIO * self.least_scale
     }
 

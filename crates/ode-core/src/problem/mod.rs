@@ -9,6 +9,7 @@ mod mass;
 mod model;
 mod probe;
 mod second_order;
+mod sides;
 mod structure;
 mod system;
 
@@ -24,6 +25,7 @@ pub use mass::Mass;
 pub use model::{Ode, SecondOrderOde};
 pub use probe::Probe;
 pub use second_order::SecondOrderIvp;
+pub(crate) use sides::Sides;
 pub use structure::{Pattern, Structure, starts};
 pub use system::{Order, System};
 

@@ -2,10 +2,12 @@
 
 use super::model::{Function, Window};
 use super::{
-    Course, Definition, JacobianFn, JacobianMut, Mass, Probe, Structure, StructureInput, detection,
+    Course, Definition, JacobianFn, JacobianMut, Mass, Probe, Sides, Structure, StructureInput,
+    detection,
 };
 use crate::error::{Cause, invalid};
 use crate::memory::Budget;
+use crate::stepping::norm;
 use crate::{Error, Stats};
 
 /// The order of the equations as they were stated.
@@ -29,6 +31,9 @@ pub struct System<'a> {
     mass: Option<Mass>,
     dae_index: Option<Vec<u8>>,
     window: Window,
+    pub(crate) sides: Sides,
+    /// Whether the user has written a Jacobian.
+    has_jacobian: bool,
     /// The counters of the run.
     pub stats: Stats,
 }
@@ -70,6 +75,8 @@ impl<'a> System<'a> {
             mass: mass.check(equations, len - equations)?,
             dae_index: check_index(dae_index, len)?,
             window: Window { least: f64::NEG_INFINITY, greatest: f64::INFINITY },
+            sides: Sides::default(),
+            has_jacobian: false,
             stats: Stats::default(),
         };
         Ok((system, course))
@@ -128,6 +135,14 @@ impl<'a> System<'a> {
         self.mass.as_ref()
     }
 
+    /// The `(row, column, value)` entries of the mass matrix as it was stated, unless it is the identity.
+    pub fn mass_entries(&self) -> Option<Vec<(usize, usize, f64)>> {
+        let (mass, n) = (self.mass()?, self.equations());
+        let positions = self.len - n;
+        let row = |i| mass.row(positions + i).iter().map(move |&(j, m)| (i, j - positions, m));
+        Some((0..n).flat_map(row).collect())
+    }
+
     /// Component `i` of `M x`.
     #[inline]
     pub fn mass_times(&self, i: usize, x: &[f64]) -> f64 {
@@ -140,9 +155,44 @@ impl<'a> System<'a> {
         self.dae_index.as_deref()
     }
 
-    /// Writes `f(t, y)`.
+    /// What the user has said about the Jacobian that could be wrong, as advice to check it.
+    pub(crate) fn jacobian_advice(&self) -> Option<&'static str> {
+        match (self.has_jacobian, &self.structure) {
+            (true, Structure::Dense) => Some("check the Jacobian"),
+            (true, _) => Some("check the Jacobian and its structure"),
+            (false, Structure::Dense) => None,
+            (false, _) => Some("check that the band or sparsity pattern lacks no entry"),
+        }
+    }
+
+    /// For each component, 1 or -1 if it has kept to that side of zero so far, and otherwise 0.
+    #[inline]
+    pub fn sides(&self) -> &[f64] {
+        &self.sides.signs
+    }
+
+    /// Writes `f(t, y)`. Once `f` has been found undefined somewhere, it is extended across zero:
+    /// a trial value that has the wrong sign, and makes `f` undefined, is taken as zero.
     #[inline(always)]
     pub fn rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        self.plain_rhs(t, y, dy)?;
+        if self.sides.extends_f { self.extend(t, y, dy) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn extend(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        if norm::first_non_finite(dy).is_none() || !self.sides.any_across(y) {
+            return Ok(());
+        }
+        let mut sides = std::mem::take(&mut self.sides);
+        let outcome = self.plain_rhs(t, sides.project(y), dy);
+        self.sides = sides;
+        outcome
+    }
+
+    /// Writes `f(t, y)` as the user defines it.
+    #[inline(always)]
+    pub(crate) fn plain_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
         self.stats.rhs_evals += 1;
         let n = dy.len();
         crate::with_small_size!(n in [2, 3] => dy[..n].fill(0.0));
@@ -158,12 +208,16 @@ impl<'a> System<'a> {
         y: &[f64],
         dy: &mut [f64],
     ) -> Result<(), Error> {
+        let (n, stride) = (self.len, y.len() / S);
         self.stats.rhs_evals += S;
-
         dy.fill(0.0);
-        self.function
-            .eval_stages(times, self.window, self.len, y.len() / S, y, dy)
-            .map_err(|error| Cause::Model(error).into())
+        self.function.eval_stages(times, self.window, n, stride, y, dy).map_err(Cause::Model)?;
+        if self.sides.extends_f {
+            for (j, &t) in times.iter().enumerate() {
+                self.extend(t, &y[j * stride..][..n], &mut dy[j * stride..][..n])?;
+            }
+        }
+        Ok(())
     }
 
     /// Has the user write the Jacobian into `values`: one block, or for second order `∂f/∂y`
@@ -183,13 +237,14 @@ impl<'a> System<'a> {
             Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
             None => self.function.jacobian(t, y, &mut blocks[..count]),
         }
+        self.has_jacobian = !blocks[0].declined;
         let is_wrong = |&(i, j): &(usize, usize)| !self.is_detected || i.max(j) >= n;
         match blocks[0].stray_entry.or(blocks[1].stray_entry).filter(is_wrong) {
             Some(entry) => Err(invalid(
                 "jacobian",
                 format_args!("entry {entry:?} is outside the matrix or its declared structure"),
             )),
-            None => Ok(!blocks[0].declined),
+            None => Ok(self.has_jacobian),
         }
     }
 

@@ -5,7 +5,7 @@ use crate::Error;
 use crate::error::{Purpose, invalid};
 use crate::memory::Budget;
 use crate::problem::Order;
-use crate::stepping::Interpolant;
+use crate::stepping::interpolant::Interpolant;
 
 /// Which states a [`Solution`] keeps.
 ///

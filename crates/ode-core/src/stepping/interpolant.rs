@@ -154,6 +154,12 @@ impl Interpolant {
         }
     }
 
+    /// Makes this the straight line from `y0` that rises by `change`.
+    pub(crate) fn set_line(&mut self, y0: &[f64], change: &[f64]) {
+        self.values.clear();
+        self.values.extend(y0.iter().chain(change));
+    }
+
     /// Adds `θ change` to the polynomial.
     pub(crate) fn move_end(&mut self, change: &[f64]) {
         self.values[self.n..].iter_mut().zip(change).for_each(|(q, change)| *q += change);

@@ -56,3 +56,15 @@ pub fn raise(error: &mut [f64], other: &[f64]) {
         *error = largest([*error, other].into_iter());
     }
 }
+
+/// Adds `other` to `v`.
+#[inline(always)]
+pub fn add(v: &mut [f64], other: &[f64]) {
+    v.iter_mut().zip(other).for_each(|(v, other)| *v += other);
+}
+
+/// Subtracts `other` from `v`.
+#[inline(always)]
+pub fn subtract(v: &mut [f64], other: &[f64]) {
+    v.iter_mut().zip(other).for_each(|(v, other)| *v -= other);
+}

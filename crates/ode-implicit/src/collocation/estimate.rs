@@ -1,153 +1,142 @@
-//! The local error of a collocation step, from the defect `d = h (M u' - f)` at an end that is no node.
+//! The local error of a collocation step, from its defect `d = h (M u' - f)` away from the nodes.
 //!
-//! Filtered by `γ (M - γhJ)⁻¹`, the defect is the classical estimate `E`, of order `s + 1` (Hairer &
-//! Wanner II, IV.8). A Radau or Gauss step is far more accurate than that, but only where the
-//! problem is not stiff. So rather than loosen the tolerance for all, the estimate is the larger of
+//! Filtered by `γ (M - γhJ)⁻¹`, the defect at the start is the classical estimate `E`, of order
+//! `s + 1` (Hairer & Wanner II, IV.8). A Radau or Gauss step is far more accurate than that, but
+//! only where the problem is not stiff. So rather than loosen the tolerance for all, the estimate
+//! is the larger of
 //!
-//! - the defect times `z^(s-1) / Q(z)`, with `z = hJ` and `Q` the denominator of the stability
-//!   function. This is the local error of a linear problem to within a small factor: of the full
-//!   order for small `z`, and equal to `E` for large `z`, where the order is lost.
+//! - the defect times `z^p / Q(z)`, with `z = hJ` and `Q` the denominator of the stability function.
+//!   This is the local error of a linear problem to within a small factor: of nearly the full order
+//!   for small `z`, and of the reduced order for large `z`.
 //! - `E √(E / ΔY)`, with `ΔY` the change over the step, for what `J` does not show: forcing and
 //!   nonlinearity. `E / ΔY` is the `s`-th power of the step over the solution's time scale, so this
 //!   makes up half of the missing order.
 //!
-//! Both filters come from one solve with the stage system, for `d` in every stage.
+//! Gauss takes the defect at the two ends, with `p = s - 1`. In a stiff component, the defect at the
+//! start shows the error that the last step left, and only a small share of the present one. So a
+//! stiffly accurate formula takes most of its defect near the end. That is `z` times the distance
+//! from the solution there, which is again about `z` times the error at the end. Each filter then has
+//! one more power of `1 / z`, which also removes the last step's error.
 
-use ode_core::internal::Step;
-use ode_linalg::internal::{F4, Isa, StageSystem};
+use ode_core::internal::{Filter, Setback, System, Trial};
+use ode_linalg::internal::{F4, Isa};
+use ode_newton::internal::setback;
 
-use super::attempt::Matrices;
-use super::formula::{Formula, Modal};
-use crate::tightening::{short_of_rounding, steps_per_time_scale};
+use super::equations::{Equations, weighted_by_mass};
+use super::workspace::{Parts, load, plain, store};
 
 /// The least share of `E` that counts. At a kink in `f` the step has no more order than `E`.
 const LEAST_SHARE: f64 = 0.01;
+/// The factor on the first estimate for Radau. It makes that about half the true error of
+/// `y' = λ (y - g(t)) + g'(t)` for any large `z`, an error that the next step does not inherit.
+const RADAU_FACTOR: f64 = 4.0;
+/// The same for Gauss, whose filter gives twice the error of a smooth linear problem.
+const GAUSS_FACTOR: f64 = 0.5;
 
-/// The share of the sharp filter that counts. It is twice the error of a smooth linear problem,
-/// and the errors of a stiff one die out rather than add up.
-const SHARP_SHARE: f64 = 0.3;
-/// The same for the midpoint rule, whose errors in an oscillation add up the most.
-const MIDPOINT_SHARE: f64 = 0.5;
-
-/// The time scales over which a singly implicit method's local errors are taken to add up. It keeps
-/// the global error within a thousand tolerances over some twenty periods of an oscillation.
-const ACCUMULATION: f64 = 0.3;
-
-/// The power of `h` that the controller assumes: between that of `E` and that of a smooth problem.
-pub(super) fn relaxed_order(stages: usize) -> f64 {
-    if stages == 1 { 2.0 } else { 1.25 * stages as f64 + 1.0 }
-}
-
-/// See [`Profile::bequest`](ode_core::internal::Profile::bequest). In a very stiff component, the
-/// error at the end of a Radau step is `s` times its filtered defect at the start, and the next
-/// step's defect includes that error. Half as much again allows for the next step's own part.
-pub(super) fn bequest(stages: usize) -> f64 {
-    1.5 * stages as f64
-}
-
-/// The defect of a Gauss step, from those at both ends. For a smooth solution they are equal but
-/// for the sign `(-1)^s`, so this is either. A jump before the first node shows only at the start,
-/// and one in the middle would cancel in their mean.
+/// Writes the trial's error.
 #[inline(always)]
-pub(super) fn symmetric_defect<const S: usize>(isa: impl Isa, at_start: F4, at_end: F4) -> F4 {
-    let share = if S.is_multiple_of(2) { -0.5 } else { 0.5 };
-    isa.mul_add(isa.splat(share), at_start, isa.mul(isa.splat(1.5), at_end))
+pub(super) fn write<I: Isa, const S: usize>(
+    system: &mut System<'_>,
+    equations: &mut Equations<'_, I, S>,
+    trial: &mut Trial,
+) -> Result<(), Setback> {
+    match equations.formula.end_stage {
+        Some(_) => sample_defect(system, equations)?,
+        None => defect_at_ends(system, equations, trial),
+    }
+    let Equations { isa, formula, linearization, work: Parts { stages, spare, .. }, .. } =
+        equations;
+    let (isa, (matrix, pencil)) = (*isa, linearization.parts());
+    let Some(modal) = &formula.modal else {
+        // A singly implicit formula has the classical estimate.
+        let defect = plain(spare, stages.n);
+        defect
+            .iter_mut()
+            .zip(plain(&mut matrix.scratch, stages.n))
+            .for_each(|(x, d)| *x = formula.gamma * *d);
+        linearization.solve(system, defect)?;
+        trial.error.copy_from_slice(defect);
+        return formula
+            .end_stage
+            .map_or(Ok(()), |_| linearization.slow_part(system, defect, &mut trial.error));
+    };
+    matrix.apply::<S>(isa, pencil, &modal.estimate, stages.blocks).map_err(setback)?;
+    let factor = isa.splat(if formula.end_stage.is_some() { RADAU_FACTOR } else { GAUSS_FACTOR });
+    for block in 0..stages.blocks {
+        let (classical, linear) = (matrix.scratch[block], matrix.scratch[stages.blocks + block]);
+        let nonlinear = relax(isa, isa.abs(classical), &stages.increments[block]);
+        store(&mut trial.error, block, isa.max(isa.mul(isa.abs(linear), factor), nonlinear));
+    }
+    Ok(())
 }
 
-/// Replaces the first vector of `scratch` by the plain filter applied to it, and the second by the
-/// sharp one. A singly implicit method has only the first.
+/// Puts the defect of a stiffly accurate step into the scratch of the matrix.
 #[inline(always)]
-pub(super) fn filter<const S: usize>(
-    isa: impl Isa,
-    formula: &Formula,
-    matrices: &mut Matrices,
-    blocks: usize,
-    scratch: &mut [F4],
+fn sample_defect<I: Isa, const S: usize>(
+    system: &mut System<'_>,
+    equations: &mut Equations<'_, I, S>,
+) -> Result<(), Setback> {
+    let Equations { isa, formula, step, linearization, work: Parts { stages, spare, .. }, .. } =
+        equations;
+    let (sample, (states, slopes)) = (&formula.sample, spare.split_at_mut(stages.blocks));
+    for block in 0..stages.blocks {
+        states[block] =
+            isa.add(stages.start[block][0], isa.combine(&sample.value, &stages.increments[block]));
+    }
+    slopes[stages.blocks - 1] = F4::default();
+    system.rhs(step.t + sample.theta * step.h, plain(states, stages.n), plain(slopes, stages.n))?;
+    Setback::require_finite(plain(slopes, stages.n), stages.n)?;
+    let (of_start, of_inner) =
+        (isa.splat(-step.h * sample.shares[0]), isa.splat(-step.h * sample.shares[1]));
+    for block in 0..stages.blocks {
+        let derivative =
+            isa.combine(&sample.slope, &weighted_by_mass(system.mass(), stages, block));
+        let defect = isa.mul_add(of_start, load(step.slope, block), derivative);
+        linearization.matrix.scratch[block] = isa.mul_add(of_inner, slopes[block], defect);
+    }
+    Ok(())
+}
+
+/// The same for a step whose end is no node.
+///
+/// For a smooth solution, Gauss's defects at the two ends are equal but for the sign `(-1)^s`, so
+/// their combination is either. A jump before the first node shows only at the start, and one in
+/// the middle would cancel in their mean.
+#[inline(always)]
+fn defect_at_ends<I: Isa, const S: usize>(
+    system: &System<'_>,
+    equations: &mut Equations<'_, I, S>,
+    trial: &Trial,
 ) {
-    if let (StageSystem::Diagonalised(system), Some(modal)) =
-        (&mut matrices.stage_system, &formula.modal)
-    {
-        let (first, rest) = scratch.split_at_mut(blocks);
-        system.probe::<S>(
-            isa,
-            matrices.linearization.matrices(),
-            &modal.on_modes,
-            first,
-            &mut rest[..blocks],
+    let Equations { isa, formula, step, linearization, work: Parts { stages, .. }, .. } = equations;
+    let (spread, negated_h) = (&formula.spread, isa.splat(-step.h));
+    let (of_start, of_end) = match formula.modal {
+        Some(_) => (if S.is_multiple_of(2) { -0.5 } else { 0.5 }, 1.5),
+        None => (0.0, 1.0),
+    };
+    for block in 0..stages.blocks {
+        let increments = weighted_by_mass(system.mass(), stages, block);
+        let start = isa.mul_add(
+            negated_h,
+            load(step.slope, block),
+            isa.combine(&spread.start_slope, &increments),
         );
-    } else {
-        filter_by_stages(formula, matrices, scratch);
+        let end = isa.mul_add(
+            negated_h,
+            load(&trial.end_slope, block),
+            isa.combine(&spread.end_slope, &increments),
+        );
+        linearization.matrix.scratch[block] =
+            isa.mul_add(isa.splat(of_start), start, isa.mul(isa.splat(of_end), end));
     }
 }
 
-#[inline(never)]
-fn filter_by_stages(formula: &Formula, matrices: &mut Matrices, scratch: &mut [F4]) {
-    let pencil = matrices.linearization.pencil();
-    let (n, x): (usize, &mut [f64]) = (pencil.dimension(), bytemuck::cast_slice_mut(scratch));
-    let stride = n.next_multiple_of(4);
-    match (&mut matrices.stage_system, &formula.modal) {
-        (StageSystem::Triangular(system), _) => {
-            system.solve_single(&pencil, &mut x[..n]);
-            x[..n].iter_mut().for_each(|x| *x *= formula.profile.gamma);
-        }
-        (system, Some(Modal { on_stages, .. })) => {
-            (1..formula.stages).for_each(|j| x.copy_within(..stride, j * stride));
-            system.solve_in_place(&pencil, x, stride);
-            for i in 0..n {
-                let (mut plain, mut sharp) = (0.0, 0.0);
-                for j in 0..formula.stages {
-                    plain += on_stages[0][j] * x[j * stride + i];
-                    sharp += on_stages[1][j] * x[j * stride + i];
-                }
-                (x[i], x[stride + i]) = (plain, sharp);
-            }
-        }
-        (_, None) => {}
-    }
-}
-
-/// The estimate of a Radau or Gauss step from its two filtered defects and its increments.
+/// `E √(E / ΔY)`, from the magnitude of `E` and the increments.
 #[inline(always)]
-pub(super) fn superconvergent<const S: usize>(
-    isa: impl Isa,
-    plain: F4,
-    sharp: F4,
-    increments: &[F4; S],
-) -> F4 {
-    let classical = isa.abs(plain);
-    // Two stages, since one may return to the start; and never zero.
-    let change = isa.add(
-        isa.max(isa.abs(increments[S / 2]), isa.abs(increments[S - 1])),
-        isa.splat(f64::MIN_POSITIVE),
-    );
-    let share =
-        isa.sqrt(isa.max(
-            isa.div(classical, isa.add(change, classical)),
-            isa.splat(LEAST_SHARE * LEAST_SHARE),
-        ));
-    let sharp_share = if S == 1 { MIDPOINT_SHARE } else { SHARP_SHARE };
-    isa.max(isa.mul(isa.abs(sharp), isa.splat(sharp_share)), isa.mul(classical, share))
-}
-
-/// The factor on the estimate of a singly implicit method, if that is the local error itself.
-pub(super) fn accumulation(formula: &Formula, accuracy: f64) -> f64 {
-    if formula.coefficients.order != formula.stages {
-        return 1.0;
-    }
-    let most = accuracy / (16.0 * f64::EPSILON);
-    short_of_rounding(ACCUMULATION * steps_per_time_scale(formula.stages, accuracy), most).max(1.0)
-}
-
-/// Whether a stiffly accurate step's equation at its end is still violated although the last
-/// correction hardly changed `f` there, as happens when the Jacobian is far too large.
-#[inline(always)]
-pub(super) fn is_stagnant(
-    isa: impl Isa,
-    step: &Step<'_>,
-    defect: F4,
-    slope_change: F4,
-    weights: F4,
-) -> bool {
-    let excused = isa.mul(isa.abs(slope_change), isa.splat(4.0 * step.h.abs()));
-    !isa.all_at_most(isa.mul(isa.sub(isa.abs(defect), excused), weights), isa.splat(1.0))
+fn relax<const S: usize>(isa: impl Isa, classical: F4, increments: &[F4; S]) -> F4 {
+    // The change is taken at two stages, since one may return to the start, and it is never zero.
+    let change = isa.max(isa.abs(increments[S / 2]), isa.abs(increments[S - 1]));
+    let ratio =
+        isa.div(classical, isa.add(isa.add(change, isa.splat(f64::MIN_POSITIVE)), classical));
+    isa.mul(classical, isa.sqrt(isa.max(ratio, isa.splat(LEAST_SHARE * LEAST_SHARE))))
 }

@@ -2,20 +2,16 @@
 
 use std::sync::LazyLock;
 
-use ode_core::analysis::Complex64;
-use ode_core::internal::coefficients::{self, Collocation, Mode, Spectrum};
+use ode_core::internal::coefficients::{self, Collocation, Spectrum};
 use ode_core::internal::{Condition, Profile, Scheme};
-use ode_linalg::internal::{Eigenbasis, F4};
+use ode_linalg::internal::F4;
 
+use super::filters::{MAX_STAGES, Modal};
 use super::predictor::Taylor;
 
-/// The most stages of any formula.
-pub(super) const MAX_STAGES: usize = 7;
-
-/// Lower than is usual: at these orders a few percent of the step double the error, and rejections cost more.
-const SAFETY: f64 = 0.84;
-
-type Weights = [f64; MAX_STAGES];
+/// The share that the defect within a step has in the estimate. That at the start has the rest, and
+/// shows a jump of `f` before the first node.
+const INNER_SHARE: f64 = 0.75;
 
 pub(super) struct Formula {
     pub coefficients: &'static Collocation,
@@ -26,9 +22,12 @@ pub(super) struct Formula {
     /// are predicted worst.
     pub jacobian_stage: usize,
     pub spread: Spread,
+    pub sample: Sample,
     pub taylor: Taylor,
     pub scheme: Scheme,
     pub profile: Profile,
+    /// The `γ` of the filter.
+    pub gamma: f64,
     /// `None` for a singly implicit method.
     pub modal: Option<Modal>,
 }
@@ -40,14 +39,21 @@ pub(super) struct Spread {
     pub end_value: [F4; MAX_STAGES],
     pub start_slope: [F4; MAX_STAGES],
     pub end_slope: [F4; MAX_STAGES],
+    /// The weights of `h u'` at the last stage that is solved for.
+    pub last_slope: [F4; MAX_STAGES],
 }
 
-/// What a formula with distinct eigenvalues has.
-pub(super) struct Modal {
-    pub basis: Eigenbasis,
-    /// The two filters of `estimate`, as weights on the stages and on the eigenbasis.
-    pub on_stages: [Weights; 2],
-    pub on_modes: [[F4; 8]; 2],
+/// Where a stiffly accurate formula samples its defect: halfway from the node before to the end.
+#[derive(Default)]
+pub(super) struct Sample {
+    pub theta: f64,
+    /// The weights of the increment there.
+    pub value: [F4; MAX_STAGES],
+    /// The factors on the defects at the start and there. For a smooth solution that is not stiff,
+    /// their sum is the defect at the start.
+    pub shares: [f64; 2],
+    /// The weights of the same combination of `h u'`.
+    pub slope: [F4; MAX_STAGES],
 }
 
 macro_rules! formulas {
@@ -56,20 +62,6 @@ macro_rules! formulas {
     )+};
 }
 formulas!(RADAU5, RADAU9, RADAU13, GAUSS2, GAUSS4, GAUSS6, GAUSS8, SIRK2, SIRK3, SIRK4, SIRK5);
-
-/// The weights of the divided difference over all of `nodes`.
-fn divided_difference(nodes: &[f64]) -> Weights {
-    std::array::from_fn(|k| {
-        let others = nodes.iter().enumerate().filter(|&(m, _)| m != k);
-        nodes
-            .get(k)
-            .map_or(0.0, |node| 1.0 / others.map(|(_, other)| node - other).product::<f64>())
-    })
-}
-
-fn complex([re, im]: [f64; 2]) -> Complex64 {
-    Complex64::new(re, im)
-}
 
 impl Formula {
     fn new(coefficients: &'static Collocation) -> Self {
@@ -80,17 +72,44 @@ impl Formula {
             conditions.push(Condition::Value(1.0));
         }
         let scheme = Scheme::new(&conditions).expect("the nodes are distinct and positive");
+        let end_stage = c.iter().position(|&node| node == 1.0);
         let (modal, gamma, error_order) = match coefficients.spectrum {
-            Spectrum::Distinct(modes) => (
-                Some(Modal::new(modes, c)),
-                1.0 / modes[0].eigenvalue[0],
-                super::estimate::relaxed_order(stages),
-            ),
+            Spectrum::Distinct(modes) => {
+                let modal = Modal::new(modes, end_stage.is_some());
+                // The power of `h` lies between that of the classical estimate and the full one.
+                let (gamma, order) =
+                    (modal.gamma, if stages == 1 { 2.0 } else { 1.25 * stages as f64 + 1.0 });
+                (Some(modal), gamma, order)
+            }
             Spectrum::Single { lambda, .. } => (None, lambda, stages as f64 + 1.0),
         };
-        let end_stage = c.iter().position(|&node| node == 1.0);
+        let weights = |fact: Condition| {
+            let mut weights = [0.0; MAX_STAGES];
+            scheme.weights(fact, &mut weights);
+            weights
+        };
+        let sample = end_stage.map_or_else(Sample::default, |end| {
+            let theta = 0.5 * (c[end - 1] + 1.0);
+            let ratio: f64 = c.iter().map(|node| node / (node - theta)).product();
+            let shares = [1.0 - INNER_SHARE, INNER_SHARE * ratio];
+            let [start, inner] = [0.0, theta].map(|theta| weights(Condition::Slope(theta)));
+            let slope: [f64; MAX_STAGES] =
+                std::array::from_fn(|j| shares[0] * start[j] + shares[1] * inner[j]);
+            Sample {
+                theta,
+                value: F4::spread(&weights(Condition::Value(theta))),
+                shares,
+                slope: F4::spread(&slope),
+            }
+        });
+        let last_slope = match end_stage {
+            Some(_) => F4::spread(coefficients.end_slope),
+            // A single stage lies on a straight line.
+            None if stages == 1 => F4::spread(&[1.0 / c[0]]),
+            None => F4::spread(&weights(Condition::Slope(c[stages - 1]))),
+        };
         let advice = match (end_stage.is_some(), &modal) {
-            (true, Some(_)) => "loosen the tolerances, and check the Jacobian and the breakpoints",
+            (true, Some(_)) => "loosen the tolerances, and declare jumps as breakpoints",
             (false, Some(_)) => "loosen the tolerances, or use `radau` if the problem is stiff",
             (_, None) => "loosen the tolerances, or use `radau`",
         };
@@ -110,45 +129,23 @@ impl Formula {
                 end_value: F4::spread(coefficients.end_value),
                 start_slope: F4::spread(coefficients.start_slope),
                 end_slope: F4::spread(coefficients.end_slope),
+                last_slope,
             },
+            sample,
+            gamma,
             taylor: Taylor::new(c),
             profile: Profile {
                 advice,
-                safety: SAFETY,
+                estimated_order: (modal.is_none() && coefficients.order == stages)
+                    .then_some(stages),
                 overshoots: c[stages - 1] > 1.0,
+                ends_on_stage: end_stage.is_some(),
                 sees_jumps: end_stage.is_some(),
                 keeps_stiff_errors: end_stage.is_none(),
-                bequest: if c[stages - 1] == 1.0 { super::estimate::bequest(stages) } else { 0.0 },
-                ..Profile::new(error_order, gamma, &scheme)
+                ..Profile::new(error_order, &scheme)
             },
             scheme,
             modal,
         }
-    }
-}
-
-impl Modal {
-    fn new(modes: &'static [Mode], c: &[f64]) -> Self {
-        let left_sum = |mode: &Mode| mode.left.iter().copied().map(complex).sum::<Complex64>();
-        // The first mode alone, times γ.
-        let first = &modes[0];
-        let plain: Weights = std::array::from_fn(|j| {
-            first
-                .left
-                .get(j)
-                .map_or(0.0, |&left| (complex(left) / left_sum(first)).re / first.eigenvalue[0])
-        });
-        // Aᵏ 1 = cᵏ / k! for k < s, which the divided difference annuls but for the last.
-        let differences = divided_difference(c);
-        let inverse_row_sum = |j: usize| {
-            modes
-                .iter()
-                .map(|m| (complex(m.right[j]) * complex(m.eigenvalue) * left_sum(m)).re)
-                .sum::<f64>()
-        };
-        let at_infinity: f64 = (0..c.len()).map(|j| differences[j] * inverse_row_sum(j)).sum();
-        let on_stages = [plain, differences.map(|weight| weight / at_infinity)];
-        let basis = Eigenbasis::new(modes);
-        Self { on_modes: on_stages.map(|weights| basis.probe_weights(&weights)), basis, on_stages }
     }
 }

@@ -4,12 +4,13 @@
 //! increments `Z_j = u(c_j) - y` solve `(I ⊗ M) Z = h (A ⊗ I) F(y + Z)` (Hairer & Wanner II, IV.8).
 
 mod attempt;
+mod equations;
 mod estimate;
+mod filters;
 mod formula;
+mod matrix;
 mod methods;
-mod newton;
 mod order;
-mod pace;
 mod predictor;
 mod stepper;
 mod workspace;

@@ -6,7 +6,7 @@
 
 use ode_linalg::internal::{F4, Isa};
 
-use super::formula::MAX_STAGES;
+use super::filters::MAX_STAGES;
 
 /// Beyond this ratio of step sizes, the old step is worse than no guess at all.
 pub(super) const MAX_REACH: f64 = 12.0;

@@ -7,11 +7,10 @@ use ode_linalg::internal::{F4, Isa};
 
 use super::predictor::Extrapolant;
 
-/// The storage, for any number of stages up to `stages`.
+/// The storage, for any number of stages up to a limit.
 pub(super) struct Workspace {
     pub n: usize,
-    stages: usize,
-    /// The start, the increments, the states, the slopes, and then the scratch.
+    /// The start, the increments, the states, the slopes, and then two spare vectors.
     vectors: Vec<F4>,
     /// The increments before the last correction, if the step size is fixed.
     pub backup: Vec<F4>,
@@ -35,19 +34,12 @@ pub(super) struct Stages<'w, const S: usize> {
 }
 
 impl Workspace {
-    /// Room for these numbers of stages, of scratch vectors and of backup vectors.
-    pub fn new(
-        n: usize,
-        stages: usize,
-        scratch: usize,
-        backup: usize,
-        budget: &mut Budget,
-    ) -> Result<Self, Error> {
+    /// Room for these numbers of stages and of backup vectors.
+    pub fn new(n: usize, stages: usize, backup: usize, budget: &mut Budget) -> Result<Self, Error> {
         let blocks = n.div_ceil(4);
         Ok(Self {
             n,
-            stages,
-            vectors: budget.zeros(blocks, 2 + 3 * stages + scratch, Purpose::Workspace)?,
+            vectors: budget.zeros(blocks, 4 + 3 * stages, Purpose::Workspace)?,
             backup: budget.zeros(blocks, backup, Purpose::Workspace)?,
             accepted: budget.zeros(blocks, 1, Purpose::Workspace)?,
             attempted: budget.zeros(blocks, 1, Purpose::Workspace)?,
@@ -75,16 +67,11 @@ impl Workspace {
                 states,
                 slopes,
             },
-            scratch: &mut rest[3 * (self.stages - S) * blocks..],
+            spare: &mut rest[..2 * blocks],
             backup: self.backup.as_chunks_mut().0,
             accepted: &self.accepted[..blocks],
             attempted: &mut self.attempted[..blocks],
         }
-    }
-
-    pub fn scratch(&mut self) -> &mut [F4] {
-        let start = (2 + 3 * self.stages) * self.blocks();
-        &mut self.vectors[start..]
     }
 
     /// Component `i` of stage `j`'s increment, after a step with this many stages.
@@ -96,7 +83,7 @@ impl Workspace {
 /// All of the storage, divided.
 pub(super) struct Parts<'w, const S: usize> {
     pub stages: Stages<'w, S>,
-    pub scratch: &'w mut [F4],
+    pub spare: &'w mut [F4],
     pub backup: &'w mut [[F4; S]],
     pub accepted: &'w [Extrapolant],
     pub attempted: &'w mut [Extrapolant],

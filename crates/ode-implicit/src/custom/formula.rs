@@ -3,10 +3,9 @@
 use ode_core::internal::Profile;
 use ode_core::{Tableau, TableauKind};
 use ode_linalg::internal::TriangularBasis;
-use ode_newton::internal::DaeAbility;
+use ode_newton::internal::{CUBIC, DaeAbility};
 
 use super::basis::{self, Span, Split};
-use crate::filtering::CUBIC;
 
 /// A weight below this is what rounding has left of a zero.
 pub(super) const NEGLIGIBLE: f64 = 1e-12;
@@ -43,6 +42,8 @@ pub(super) struct Formula {
     pub result: Combination,
     pub estimate: Option<Estimate>,
     pub ability: DaeAbility,
+    /// The `γ` of the filter.
+    pub gamma: f64,
     pub profile: Profile,
 }
 
@@ -71,7 +72,7 @@ impl Formula {
         let end_slope = end.map(|end| newton_span.split(&unit(end)).weights);
         let result = Combination::new(b, &span);
         let solves_daes = is_regular && tableau.is_stiffly_accurate() && result.of_slopes.is_none();
-        let estimate = super::second_formula(tableau).map(|other| {
+        let estimate = second_formula(tableau).map(|other| {
             let difference: Vec<f64> = b.iter().zip(other).map(|(b, other)| b - other).collect();
             let lower = tableau.embedded_order().map_or(order, |embedded| embedded.min(order));
             let difference = Combination::new(&difference, &span);
@@ -88,14 +89,24 @@ impl Formula {
             end_slope,
             triangular,
             result,
-            estimate,
             ability: if solves_daes { DaeAbility::IndexOne } else { DaeAbility::None },
+            gamma,
             profile: Profile {
+                estimated_order: estimate
+                    .as_ref()
+                    .and_then(|it| (it.order == order).then_some(order)),
                 overshoots: c.iter().any(|&node| node > 1.0),
                 keeps_stiff_errors: !tableau.is_stiffly_accurate(),
-                ..Profile::new(error_order as f64, gamma, CUBIC.scheme())
+                ..Profile::new(error_order as f64, CUBIC.scheme())
             },
+            estimate,
             a,
         }
     }
+}
+
+/// The embedded weights, unless they only repeat the weights, which would estimate no error at all.
+pub(super) fn second_formula(tableau: &Tableau) -> Option<&[f64]> {
+    let differs = |(b, other): (&f64, &f64)| (b - other).abs() > NEGLIGIBLE;
+    tableau.embedded().filter(|&other| tableau.b().iter().zip(other).any(differs))
 }

@@ -13,7 +13,6 @@ use ode_newton::internal::constraints;
 
 use crate::dirk::{self, DirkStepper};
 use crate::doubling::{Advance, Doubling, Substepper};
-use crate::tightening::{Tightened, Tightening};
 use stepper::CoupledStepper;
 
 /// The Runge-Kutta method of any [`Tableau`], with adaptive steps, dense output and every structure
@@ -43,7 +42,7 @@ use stepper::CoupledStepper;
 pub struct RungeKutta {
     tableau: Tableau,
     order: usize,
-    embedded_order: Option<usize>,
+    is_embedded: bool,
     formula: Formula,
 }
 
@@ -64,8 +63,8 @@ impl RungeKutta {
             }
             _ => Formula::Together(Arc::new(formula::Formula::new(&tableau, order))),
         };
-        let embedded_order = second_formula(&tableau).and_then(|_| tableau.embedded_order());
-        Self { tableau, order, embedded_order, formula }
+        let is_embedded = formula::second_formula(&tableau).is_some();
+        Self { tableau, order, is_embedded, formula }
     }
 
     /// The Butcher tableau.
@@ -81,21 +80,11 @@ impl RungeKutta {
         setup: &mut Setup,
     ) -> Result<Box<dyn Stepper>, Error> {
         let (order, n, budget) = (self.order, system.dimension(), &mut setup.budget);
-        Ok(match self.embedded_order {
-            _ if !setup.adaptive => Box::new(inner),
-            Some(embedded) if embedded < order => Box::new(inner),
-            Some(_) => {
-                Box::new(Tightened { inner, order, tightening: Tightening::new(n, budget)? })
-            }
-            None => Box::new(Doubling::new(inner, order, Advance::Halves, n, budget)?),
-        })
+        if !setup.adaptive || self.is_embedded {
+            return Ok(Box::new(inner));
+        }
+        Ok(Box::new(Doubling::new(inner, order, Advance::Halves, n, budget)?))
     }
-}
-
-/// The embedded weights, unless they only repeat the weights, which would estimate no error at all.
-fn second_formula(tableau: &Tableau) -> Option<&[f64]> {
-    let differs = |(b, other): (&f64, &f64)| (b - other).abs() > formula::NEGLIGIBLE;
-    tableau.embedded().filter(|&other| tableau.b().iter().zip(other).any(differs))
 }
 
 #[doc(hidden)]

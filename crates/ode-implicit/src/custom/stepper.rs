@@ -5,18 +5,20 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Convergence, ConvergenceTest, Growth, Interpolant, Profile, Setback, Setup, Step, Stepper,
-    Structure, System, Trial, Verdict, norm,
+    Convergence, Filter, Growth, Interpolant, Profile, Retry, Setback, Setup, Step, Stepper,
+    Structure, System, Trial, norm,
 };
 use ode_linalg::BandOrdering;
 use ode_linalg::internal::{
-    Breakdown, Form, Kronecker, Pencil, ShiftedLu, StageSystem, Triangular,
+    Breakdown, Cost, Form, Kronecker, Pencil, PencilBuf, ShiftedLu, StageSystem, Triangular,
 };
-use ode_newton::internal::{Effort, InverseMass, Linearization, Point};
+use ode_newton::internal::{
+    CUBIC, ConvergenceTest, DenseOutput, Effort, InverseMass, Linearization, NewtonMatrix, Point,
+    Renewal, StageEquations, iterate,
+};
 
 use super::formula::{Combination, Formula};
 use crate::doubling::Substepper;
-use crate::filtering::{CUBIC, DenseOutput, include_stiff_part, times_mass};
 
 /// The iterations that are worth spending on a step, from a guess as rough as a straight line.
 const ITERATION_LIMIT: usize = 12;
@@ -29,13 +31,14 @@ struct Matrices {
     stages: StageSystem,
     /// `M - γhJ`, unless the stage system has it.
     filter: Option<ShiftedLu<f64>>,
+    gamma: f64,
 }
 
 impl Matrices {
     fn new(formula: &Formula, pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
         if let Some(basis) = formula.triangular.clone() {
             let stages = StageSystem::Triangular(Box::new(Triangular::new(basis, pencil, setup)?));
-            return Ok(Self { stages, filter: None });
+            return Ok(Self { stages, filter: None, gamma: formula.gamma });
         }
         let form = match pencil.structure {
             Structure::Dense => Form::Full,
@@ -43,28 +46,37 @@ impl Matrices {
         };
         let kronecker = Box::new(Kronecker::new(&formula.newton, form, pencil, setup)?);
         let filter = Some(ShiftedLu::new(pencil, setup)?);
-        Ok(Self { stages: StageSystem::Kronecker(kronecker), filter })
+        Ok(Self { stages: StageSystem::Kronecker(kronecker), filter, gamma: formula.gamma })
     }
+}
 
-    fn factor(&mut self, pencil: &Pencil<'_>, h: f64, gamma: f64) -> Result<(), Breakdown> {
+impl NewtonMatrix for Matrices {
+    fn setup(&mut self, pencil: &Pencil<'_>, h: f64, _: bool) -> Result<(), Breakdown> {
         self.stages.factor(pencil, h)?;
-        self.filter.as_mut().map_or(Ok(()), |lu| lu.factor(pencil, gamma * h, 1))
+        self.filter.as_mut().map_or(Ok(()), |lu| lu.factor(pencil, self.gamma * h, 1))
     }
 
-    /// Replaces `v` by `(M - γhJ)⁻¹ v`.
-    fn resolve(&mut self, pencil: &Pencil<'_>, v: &mut [f64]) {
+    fn gamma(&self) -> f64 {
+        self.gamma
+    }
+
+    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
         if let Some(lu) = &mut self.filter {
-            lu.solve(pencil, v);
+            lu.solve(&pencil.view(), v);
         } else if let StageSystem::Triangular(stages) = &mut self.stages {
-            stages.solve_single(pencil, v);
+            stages.solve_single(&pencil.view(), v);
         }
+        Ok(())
+    }
+
+    fn cost(&self) -> Cost {
+        self.stages.cost()
     }
 }
 
 pub(super) struct CoupledStepper {
     formula: Arc<Formula>,
-    linearization: Linearization,
-    matrices: Matrices,
+    linearization: Linearization<Matrices>,
     /// Only for a result that needs slopes.
     inverse_mass: Option<InverseMass>,
     dense: DenseOutput,
@@ -81,9 +93,14 @@ pub(super) struct CoupledStepper {
     end_slopes: [Vec<f64>; 3],
     known_slopes: usize,
     scratch: [Vec<f64>; 2],
-    /// The size of the last attempt, and how its iteration went.
-    h: f64,
-    effort: Effort,
+    /// `f` at the last stage, one iteration before the present.
+    former_slope: Vec<f64>,
+}
+
+/// The stage equations of one step.
+struct Stages<'s> {
+    stepper: &'s mut CoupledStepper,
+    step: &'s Step<'s>,
 }
 
 /// Writes `factor Σ weights_j vectors_j`.
@@ -101,8 +118,9 @@ impl CoupledStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, s) = (system.dimension(), formula.c.len());
-        let linearization = Linearization::new(system, setup)?;
-        let matrices = Matrices::new(&formula, &linearization.pencil(), setup)?;
+        let linearization = Linearization::new(system, setup, |pencil, setup| {
+            Matrices::new(&formula, pencil, setup)
+        })?;
         let inverse_mass = match formula.result.of_slopes {
             Some(_) => InverseMass::new(system, setup)?,
             None => None,
@@ -111,7 +129,6 @@ impl CoupledStepper {
         Ok(Self {
             formula,
             linearization,
-            matrices,
             inverse_mass,
             dense: DenseOutput::new(&CUBIC, n, budget)?,
             is_adaptive: setup.adaptive,
@@ -123,33 +140,8 @@ impl CoupledStepper {
             end_slopes: [budget.vector(n)?, budget.vector(n)?, budget.vector(n)?],
             known_slopes: 0,
             scratch: [budget.vector(n)?, budget.vector(n)?],
-            h: 0.0,
-            effort: Effort::default(),
+            former_slope: budget.vector(n)?,
         })
-    }
-
-    /// Brings the Jacobian and the factors up to date; with `within`, by a new Jacobian at the
-    /// middle stage.
-    fn linearize(
-        &mut self,
-        system: &mut System<'_>,
-        step: &Step<'_>,
-        within: bool,
-    ) -> Result<(), Setback> {
-        let Self { formula, linearization, matrices, increments, scratch: [y, _], .. } = self;
-        if within {
-            let j = formula.c.len() / 2;
-            let stage = &increments[j * y.len()..];
-            y.iter_mut().zip(step.y).zip(stage).for_each(|((y, start), z)| *y = start + z);
-            let t = step.t + formula.c[j] * step.h;
-            linearization.renew_within(
-                system,
-                step,
-                &Point { t, y, slope: None, weights: step.weights },
-            )?;
-        }
-        let gamma = formula.profile.gamma;
-        linearization.prepare(system, step, |pencil| matrices.factor(pencil, step.h, gamma))
     }
 
     fn evaluate_slopes(&mut self, system: &mut System<'_>, step: &Step<'_>) -> Result<(), Error> {
@@ -170,66 +162,41 @@ impl CoupledStepper {
         Ok(())
     }
 
-    /// Writes the corrections for the present slopes, and returns their weighted norm.
-    fn correct(&mut self, system: &System<'_>, step: &Step<'_>) -> f64 {
-        let (n, Formula { a, c, is_start, .. }) = (step.y.len(), &*self.formula);
-        let stages = self.corrections.chunks_exact_mut(n).zip(self.increments.chunks_exact(n));
-        for ((residual, increment), row) in stages.zip(a.chunks_exact(c.len())) {
-            combine(step.h, row, &self.slopes, residual);
-            (0..n).for_each(|i| residual[i] -= system.mass_times(i, increment));
-        }
-        self.matrices.stages.solve_in_place(&self.linearization.pencil(), &mut self.corrections, n);
-        norm::largest(self.corrections.chunks_exact_mut(n).zip(is_start).map(
-            |(stage, &is_start)| {
-                if is_start {
-                    stage.fill(0.0);
-                }
-                norm::weighted(stage, step.weights)
-            },
-        ))
-    }
-
-    fn solve_stages(&mut self, system: &mut System<'_>, step: &Step<'_>) -> Result<(), Setback> {
+    fn solve_stages(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+    ) -> Result<Effort, Setback> {
         let (n, s) = (step.y.len(), self.formula.c.len());
         for (increment, node) in self.increments.chunks_exact_mut(n).zip(&self.formula.c) {
             let reach = if self.has_trend { node * step.h } else { 0.0 };
             increment.iter_mut().zip(&self.trend).for_each(|(z, trend)| *z = reach * trend);
         }
-        let is_due = self.linearization.review(step);
-        self.linearize(system, step, is_due && self.has_trend)?;
-        let mut test = ConvergenceTest::new(step.goal, ITERATION_LIMIT).scaled(ITERATION_SHARE);
-        loop {
-            self.evaluate_slopes(system, step)?;
-            let verdict = test.judge(self.correct(system, step));
-            system.stats.newton_iterations += 1;
-            match verdict {
-                Verdict::Relinearize => self.linearize(system, step, true)?,
-                Verdict::Diverged => {
-                    Setback::require_finite(&self.slopes, n)?;
-                    let last = &self.corrections[(s - 1) * n..];
-                    let component = norm::worst_component(last, step.weights);
-                    return Err(Setback::Diverged { component });
-                }
-                Verdict::Continue | Verdict::Converged => {
-                    self.increments.iter_mut().zip(&self.corrections).for_each(|(z, dz)| *z += dz)
-                }
-            }
-            if verdict == Verdict::Converged {
-                break;
-            }
+        let test = ConvergenceTest::new(step.goal, ITERATION_SHARE, ITERATION_LIMIT);
+        let renewal = Renewal::first(self.has_trend);
+        let test = iterate(system, &mut Stages { stepper: self, step }, test, renewal)?;
+        Ok(Effort::of(&test, s))
+    }
+
+    /// Writes the trial's residual from the equation of the last stage.
+    fn write_residual(&self, system: &System<'_>, h: f64, iterations: usize, trial: &mut Trial) {
+        let (n, s) = (trial.residual.len(), self.formula.c.len());
+        let (last, tau) = ((s - 1) * n, self.formula.gamma * h);
+        combine(h / tau, &self.formula.a[(s - 1) * s..], &self.slopes, &mut trial.residual);
+        for i in 0..n {
+            trial.residual[i] -= system.mass_times(i, &self.increments[last..]) / tau;
+            let change = self.slopes[last + i] - self.former_slope[i];
+            trial.slope_change[i] = if iterations > 1 { change } else { 0.0 };
         }
-        let (solves, rate) = (test.iterations(), test.rate().unwrap_or(0.0));
-        self.effort = Effort { rate, evaluations: s * solves + 1, solves };
-        Ok(())
     }
 
     /// Keeps the slope that the stage equations imply at the end, for the next step to start from.
     /// `f` itself would hand on what the iteration has left of the algebraic and stiff residuals.
     fn recover_end_slope(&mut self, system: &System<'_>, h: f64) {
         let Some(weights) = &self.formula.end_slope else { return };
-        let (end, scratch) = (&mut self.end_slopes[0], &mut self.scratch[0]);
-        combine(1.0 / h, weights, &self.increments, end);
-        times_mass(system, end, scratch);
+        let (end, derivative) = (&mut self.end_slopes[0], &mut self.scratch[0]);
+        combine(1.0 / h, weights, &self.increments, derivative);
+        end.iter_mut().enumerate().for_each(|(i, end)| *end = system.mass_times(i, derivative));
         for (j, slope) in self.slopes.chunks_exact(end.len()).enumerate() {
             if self.formula.is_start[j] {
                 end.iter_mut().zip(slope).for_each(|(end, start)| *end += weights[j] * start);
@@ -248,10 +215,14 @@ impl CoupledStepper {
         }
     }
 
-    fn write_estimate(&mut self, system: &System<'_>, step: &Step<'_>, trial: &mut Trial) {
-        let Some(estimate) = &self.formula.estimate else { return };
-        let ([defect, scratch], pencil) = (&mut self.scratch, self.linearization.pencil());
-        let resolve = &mut |v: &mut [f64]| self.matrices.resolve(&pencil, v);
+    fn write_estimate(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<(), Setback> {
+        let Some(estimate) = &self.formula.estimate else { return Ok(()) };
+        let ([defect, scratch], filter) = (&mut self.scratch, &mut self.linearization);
         let Combination { of_increments, of_slopes } = &estimate.difference;
         combine(1.0, of_increments, &self.increments, &mut trial.error);
         if let Some(weights) = of_slopes {
@@ -261,19 +232,69 @@ impl CoupledStepper {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(i, x)| *x += system.mass_times(i, &trial.error));
-            resolve(defect);
+            filter.solve(system, defect)?;
             trial.error.copy_from_slice(defect);
         }
+        // Many estimates are blind to a stiff error that the method carries along. The filtered
+        // defect of the chord shows it, but has too low an order in the slow components.
         for (i, defect) in defect.iter_mut().enumerate() {
-            let chord = system.mass_times(i, &trial.increment);
-            *defect = self.formula.profile.gamma * (step.h * trial.end_slope[i] - chord);
+            *defect = trial.end_slope[i] - system.mass_times(i, &trial.increment) / step.h;
         }
-        resolve(defect);
-        let smooth = &mut |v: &mut [f64]| {
-            times_mass(system, v, &mut self.corrections[..v.len()]);
-            resolve(v);
-        };
-        include_stiff_part(smooth, estimate.order, [defect, scratch], &mut trial.error);
+        filter.error_of(system, defect)?;
+        filter.keep_stiff_part(system, estimate.order, [defect, scratch])?;
+        norm::raise(&mut trial.error, defect);
+        Ok(())
+    }
+}
+
+impl StageEquations for Stages<'_> {
+    fn evaluate(&mut self, system: &mut System<'_>) -> Result<(), Error> {
+        let CoupledStepper { slopes, former_slope, .. } = self.stepper;
+        former_slope.copy_from_slice(&slopes[slopes.len() - self.step.y.len()..]);
+        self.stepper.evaluate_slopes(system, self.step)
+    }
+
+    fn linearize(&mut self, system: &mut System<'_>, renewal: Renewal) -> Result<(), Setback> {
+        let CoupledStepper { formula, linearization, increments, scratch: [y, _], .. } =
+            self.stepper;
+        let (step, middle) = (self.step, formula.c.len() / 2);
+        linearization.update(system, step, renewal, || {
+            let stage = &increments[middle * y.len()..];
+            y.iter_mut().zip(step.y).zip(stage).for_each(|((y, start), z)| *y = start + z);
+            Point { t: step.t + formula.c[middle] * step.h, y, slope: None }
+        })
+    }
+
+    fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback> {
+        let CoupledStepper { formula, linearization, increments, slopes, corrections, .. } =
+            self.stepper;
+        let (step, n) = (self.step, self.step.y.len());
+        let stages = corrections.chunks_exact_mut(n).zip(increments.chunks_exact(n));
+        for ((residual, increment), row) in stages.zip(formula.a.chunks_exact(formula.c.len())) {
+            combine(step.h, row, slopes, residual);
+            (0..n).for_each(|i| residual[i] -= system.mass_times(i, increment));
+        }
+        let (matrices, pencil) = linearization.parts();
+        matrices.stages.solve_in_place(&pencil.view(), corrections, n);
+        system.stats.newton_iterations += 1;
+        let starts = corrections.chunks_exact_mut(n).zip(&formula.is_start);
+        starts.filter(|pair| *pair.1).for_each(|(stage, _)| stage.fill(0.0));
+        Ok(norm::largest(
+            corrections.chunks_exact(n).map(|stage| norm::weighted(stage, step.weights)),
+        ))
+    }
+
+    fn conclude(&mut self, is_corrected: bool) {
+        if is_corrected {
+            norm::add(&mut self.stepper.increments, &self.stepper.corrections);
+        }
+    }
+
+    fn failure(&self) -> Setback {
+        let (CoupledStepper { slopes, corrections, .. }, n) = (&*self.stepper, self.step.y.len());
+        let component =
+            norm::worst_component(&corrections[corrections.len() - n..], self.step.weights);
+        Setback::require_finite(slopes, n).err().unwrap_or(Setback::Diverged { component })
     }
 }
 
@@ -293,8 +314,8 @@ impl Stepper for CoupledStepper {
         step: &Step<'_>,
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
-        self.h = step.h;
-        self.solve_stages(system, step)?;
+        let effort = self.solve_stages(system, step)?;
+        self.write_residual(system, step.h, effort.solves - 1, trial);
         let difference = self.formula.estimate.iter().map(|estimate| &estimate.difference);
         if difference.chain([&self.formula.result]).any(|sum| sum.of_slopes.is_some()) {
             self.evaluate_slopes(system, step)?;
@@ -305,9 +326,9 @@ impl Stepper for CoupledStepper {
         self.trend.iter_mut().zip(&trial.increment).for_each(|(trend, dy)| *trend = dy / step.h);
         self.has_trend = true;
         if self.is_adaptive {
-            self.write_estimate(system, step, trial);
+            self.write_estimate(system, step, trial)?;
         }
-        Ok(Convergence::Apparent)
+        Ok(self.linearization.converged(system, effort))
     }
 
     fn interpolate(
@@ -317,32 +338,30 @@ impl Stepper for CoupledStepper {
         trial: &Trial,
         interpolant: &mut Interpolant,
     ) -> Result<(), Setback> {
-        let pencil = self.linearization.pencil();
-        let resolve = &mut |v: &mut [f64]| self.matrices.resolve(&pencil, v);
+        let filter = &mut self.linearization;
         (0..3).for_each(|j| self.dense.set(j, |i| trial.increment[i]));
         for (j, f) in [(1, step.slope), (2, &trial.end_slope)] {
             // The slope of the chord lacks two orders.
-            self.dense.improve_slope(system, resolve, j, (step.h, f), 2);
+            self.dense.improve_slope(system, filter, j, (step.h, f), 2)?;
         }
-        self.dense.finish(system, resolve, self.formula.profile.gamma, step, interpolant)
+        self.dense.finish(system, filter, step, interpolant)
     }
 
-    fn filter(&mut self, v: &mut [f64]) {
-        v.iter_mut().for_each(|v| *v *= self.formula.profile.gamma * self.h);
-        self.matrices.resolve(&self.linearization.pencil(), v);
+    fn filter(&mut self) -> &mut dyn Filter {
+        &mut self.linearization
     }
 
-    fn accept(&mut self, growth: Growth) -> f64 {
-        let ratio = growth.ratio();
+    fn accept(&mut self, _: Growth) -> Option<f64> {
         self.end_slopes.rotate_right(1);
         self.known_slopes += usize::from(self.formula.end_slope.is_some());
-        self.linearization.accept(ratio, self.effort, self.matrices.stages.cost())
+        self.linearization.accept();
+        None
     }
 
-    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+    fn reject(&mut self, setback: Option<&Setback>) -> Retry {
         // The prediction may have led the iteration astray.
         let was_predicted = setback.is_some() && std::mem::take(&mut self.has_trend);
-        self.linearization.reject(setback, || was_predicted)
+        self.linearization.reject(setback, self.is_adaptive, || was_predicted)
     }
 }
 

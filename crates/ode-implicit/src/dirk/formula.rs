@@ -10,10 +10,6 @@ use ode_newton::internal::{
 /// which the defect of a cubic keeps its sign.
 const EXPLICIT_GAMMA: f64 = 0.25;
 
-/// The safety factor of a step that does not end on a stage. The stiff error that it carries over
-/// changes sign from step to step, so its estimate swings, and would often be rejected.
-const SWINGING_SAFETY: f64 = 0.8;
-
 /// One row of the tableau.
 pub(super) struct Stage {
     pub node: f64,
@@ -78,12 +74,15 @@ impl Formula {
         let jump_weights = jump_estimate(tableau, estimate.order - 1, &estimate.weights)
             .filter(|_| estimate.is_filtered || is_explicit);
         let scheme = dense_scheme();
-        let usual = Profile::new(estimate.order as f64, gammas[0], &scheme);
-        let swings = !ends_on_stage && !is_explicit;
+        let usual = Profile::new(estimate.order as f64, &scheme);
         Self {
             profile: Profile {
-                safety: if swings { SWINGING_SAFETY } else { usual.safety },
-                keeps_stiff_errors: swings,
+                keeps_stiff_errors: !ends_on_stage && !is_explicit,
+                estimated_order: tableau
+                    .embedded_order()
+                    .filter(|&order| order >= tableau.order())
+                    .map(|_| tableau.order()),
+                ends_on_stage,
                 overshoots: stages.iter().any(|stage| stage.node > 1.0),
                 ..usual
             },

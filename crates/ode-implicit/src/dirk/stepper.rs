@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Convergence, Engine, Growth, Interpolant, Profile, Setback, Setup, Step, Stepper, System,
-    Trial, norm,
+    Convergence, Engine, Filter, Growth, Interpolant, Profile, Retry, Setback, Setup, Step,
+    Stepper, System, Trial, norm,
 };
 use ode_linalg::dispatch;
 use ode_newton::internal::{
@@ -13,7 +13,7 @@ use ode_newton::internal::{
     StageEquation, add_mass_times, constraints, hermite_weights,
 };
 
-use super::Formula;
+use super::formula::Formula;
 use crate::doubling::Substepper;
 
 pub(crate) struct DirkStepper {
@@ -93,15 +93,15 @@ impl DirkStepper {
             write_multiple(step.h, &trial.end_slope, &mut self.slopes[s + 1]);
         }
         if self.is_adaptive {
-            self.estimate(&mut trial.error);
+            self.estimate(system, &mut trial.error)?;
         }
-        Ok(match self.solver.iteration() {
-            Iteration::FixedPoint => Convergence::Unaided,
-            Iteration::Newton if self.formula.ends_on_stage => {
-                self.solver.convergence(system, step, &self.slopes[s - 1], &trial.end_slope)
-            }
-            Iteration::Newton => Convergence::Apparent,
-        })
+        let last = self.formula.stages.iter().rposition(|stage| stage.diagonal.is_some());
+        Ok(self.solver.finish(
+            system,
+            &self.slopes[last.unwrap_or(0)],
+            self.formula.ends_on_stage,
+            trial,
+        ))
     }
 
     /// Begins an attempt, with the slope at its start.
@@ -126,7 +126,7 @@ impl DirkStepper {
                 let (node, share) = (stage.node, stage.share);
                 let equation = StageEquation { node, diagonal, known, positions: &[], share };
                 let increment = predictor.predict(i);
-                solver.solve(system, step, &equation, increment)?;
+                solver.solve_stage(system, step, &equation, increment)?;
                 let reciprocal = 1.0 / formula.diagonals[diagonal].gamma;
                 let rest = known.iter().map(|known| -reciprocal * known);
                 add_mass_times(system, reciprocal, increment, rest, &mut slopes[i]);
@@ -143,19 +143,20 @@ impl DirkStepper {
     }
 
     #[inline(always)]
-    fn estimate(&mut self, error: &mut [f64]) {
+    fn estimate(&mut self, system: &mut System<'_>, error: &mut [f64]) -> Result<(), Setback> {
         let estimate = &self.formula.estimate;
         self.slopes.combine(&estimate.weights, error);
         if estimate.is_filtered {
-            self.solver.damp(error)
+            self.solver.solve(system, error)?
         } else {
             self.solver.divide_by_mass(error)
         }
         if let Some(weights) = &self.formula.jump_weights {
             self.slopes.combine(weights, &mut self.known);
-            self.solver.damp(&mut self.known);
+            self.solver.solve(system, &mut self.known)?;
             norm::raise(error, &self.known);
         }
+        Ok(())
     }
 }
 
@@ -169,8 +170,7 @@ impl Stepper for DirkStepper {
         &self.formula.profile
     }
 
-    fn reset(&mut self, accuracy: f64) {
-        self.solver.aim_at(accuracy);
+    fn reset(&mut self, _: f64) {
         self.predictor.forget();
         self.solver.restart(Iteration::Newton);
     }
@@ -192,7 +192,7 @@ impl Stepper for DirkStepper {
         interpolant: &mut Interpolant,
     ) -> Result<(), Setback> {
         let Self { formula, solver, predictor, slopes, known, inner, .. } = self;
-        let gamma = if formula.is_explicit() { 0.0 } else { formula.profile.gamma };
+        let gamma = if formula.is_explicit() { 0.0 } else { formula.diagonals[0].gamma };
         for (j, node) in DENSE_NODES.into_iter().enumerate() {
             let [of_start, of_increment, of_end] = hermite_weights(node, gamma);
             let ends = slopes[formula.start_row()].iter().zip(&slopes[formula.end_row()]);
@@ -205,7 +205,7 @@ impl Stepper for DirkStepper {
                 predictor.guess_within(node, &mut inner[j]);
                 let equation =
                     StageEquation { node, diagonal: 0, known, positions: &[], share: 1.0 };
-                solver.solve(system, step, &equation, &mut inner[j])?;
+                solver.solve_stage(system, step, &equation, &mut inner[j])?;
             }
         }
         let data = [&inner[0], &inner[1], &trial.increment];
@@ -213,20 +213,20 @@ impl Stepper for DirkStepper {
         Ok(())
     }
 
-    fn filter(&mut self, v: &mut [f64]) {
-        self.solver.filter(v);
+    fn filter(&mut self) -> &mut dyn Filter {
+        &mut self.solver
     }
 
-    fn accept(&mut self, growth: Growth) -> f64 {
-        let ratio = growth.ratio();
+    fn accept(&mut self, _: Growth) -> Option<f64> {
         self.predictor.accept();
         if self.formula.ends_on_stage {
             self.last_slope.copy_from_slice(&self.slopes[self.formula.end_row()]);
         }
-        self.solver.accept(ratio)
+        self.solver.accept();
+        None
     }
 
-    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+    fn reject(&mut self, setback: Option<&Setback>) -> Retry {
         self.solver.reject(setback, &mut self.predictor)
     }
 }

@@ -11,13 +11,11 @@
 //! nonlinear problem turns into errors of the slow components.
 
 use ode_core::Error;
-use ode_core::internal::Budget;
+use ode_core::internal::{Budget, Filter, Setback, System, is_stiff, norm};
 
 use super::NirkEstimate;
 use super::formula::Order;
-use super::history::is_stiff;
-use super::newton::{Iterate, Slopes};
-use crate::filtering::include_stiff_part;
+use super::iterate::{Iterate, Slopes};
 
 /// The difference of order 6 does not involve the ends of the step, and is blind to a jump of `f`
 /// near them. So it gets this share of `k₁ - k₀ - √3 (G₂ - G₁)`, which is otherwise of the size `h⁴`.
@@ -68,13 +66,14 @@ impl Estimator {
         Ok(Some(Self { order, share: share(estimate), filters, scratch }))
     }
 
-    /// `smooth` applies the filter. Returns whether the outer stages of order 6 stray by stiffness.
+    /// Writes the estimate. Returns whether stiffness has thrown the outer stages of order 6 off the solution.
     pub fn write(
         &mut self,
-        smooth: &mut impl FnMut(&mut [f64]),
+        system: &mut System<'_>,
+        filter: &mut dyn Filter,
         iterate: &Iterate,
         error: &mut [f64],
-    ) -> bool {
+    ) -> Result<bool, Setback> {
         let [distance, scratch] = &mut self.scratch;
         for ((error, u), start) in error.iter_mut().zip(&iterate.unknowns).zip(&iterate.start) {
             let lower = match self.order {
@@ -88,19 +87,22 @@ impl Estimator {
         }
         // Three filters are two more than keep the estimate bounded, and hide a stiff error.
         let is_blind = self.filters == 3;
-        let may_stray = self.order == Order::Six && self.filters == 1;
-        if may_stray {
+        let watches_stages = self.order == Order::Six && self.filters == 1;
+        if watches_stages {
             distance.copy_from_slice(error);
         }
         for round in 0..self.filters {
-            smooth(error);
+            scratch.copy_from_slice(error);
+            filter.slow_part(system, scratch, error)?;
             if is_blind && round == 0 {
                 distance.iter_mut().zip(&*error).for_each(|(mesee, error)| *mesee = 0.25 * error);
             }
         }
         if is_blind {
-            include_stiff_part(smooth, 1, [distance, scratch], error);
+            filter.keep_stiff_part(system, 1, [distance, scratch])?;
+            norm::raise(error, distance);
         }
-        may_stray && distance.iter().zip(&*error).any(|(&whole, &slow)| is_stiff(whole, slow))
+        Ok(watches_stages
+            && distance.iter().zip(&*error).any(|(&whole, &slow)| is_stiff(whole, slow)))
     }
 }

@@ -5,7 +5,10 @@ use ode_core::Error;
 use ode_core::analysis::Complex64;
 use ode_core::internal::coefficients::{GAUSS4, GAUSS6};
 use ode_core::internal::{Purpose, Setup};
-use ode_linalg::internal::{Breakdown, Cost, Element, Pack, Pencil, Portable, ShiftedLu};
+use ode_linalg::internal::{
+    Breakdown, Cost, Element, Pack, Pencil, PencilBuf, Portable, ShiftedLu,
+};
+use ode_newton::internal::NewtonMatrix;
 
 use super::NirkIteration;
 use super::formula::{Formula, Fractions, Order, Unknowns};
@@ -55,14 +58,6 @@ impl Factors {
         })))
     }
 
-    /// The `γ` of [`resolve`](Self::resolve).
-    pub fn gamma(&self) -> f64 {
-        match self {
-            Self::Power(power) => power.gamma(),
-            Self::Exact(exact) => exact.fractions.shifts[0].re,
-        }
-    }
-
     /// The rate of convergence in the stiffest components, even with the true Jacobian.
     pub fn inherent_rate(&self) -> f64 {
         match self {
@@ -72,7 +67,18 @@ impl Factors {
         }
     }
 
-    pub fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
+    /// Replaces the residuals of the first `U` unknowns by their corrections.
+    #[inline(always)]
+    pub fn correct<const U: usize>(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
+        match self {
+            Self::Power(power) => power.correct(pencil, residuals),
+            Self::Exact(exact) => exact.correct::<U>(pencil, residuals),
+        }
+    }
+}
+
+impl NewtonMatrix for Factors {
+    fn setup(&mut self, pencil: &Pencil<'_>, h: f64, _: bool) -> Result<(), Breakdown> {
         match self {
             Self::Power(power) => power.lu.factor(pencil, h * power.gamma(), 1),
             Self::Exact(exact) => {
@@ -82,9 +88,17 @@ impl Factors {
         }
     }
 
-    /// Replaces `v` by `(M - γhJ)⁻¹ v`. Where the only shift `μ` is complex, the real part of
+    fn gamma(&self) -> f64 {
+        match self {
+            Self::Power(power) => power.gamma(),
+            Self::Exact(exact) => exact.fractions.shifts[0].re,
+        }
+    }
+
+    /// Where the only shift `μ` is complex, the real part of
     /// `(μ/γ) (M - μhJ)⁻¹ v` stands in, which has the same limits for small and for large `hJ`.
-    pub fn resolve(&mut self, pencil: &Pencil<'_>, v: &mut [f64]) {
+    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
+        let pencil = &pencil.view();
         match self {
             Self::Power(power) => power.lu.solve(pencil, v),
             Self::Exact(exact) => {
@@ -99,29 +113,10 @@ impl Factors {
                 }
             }
         }
+        Ok(())
     }
 
-    /// Replaces `v` by its slow part, `(M - γhJ)⁻¹ M v`.
-    pub fn smooth(&mut self, pencil: &Pencil<'_>, v: &mut [f64]) {
-        let weighted = match self {
-            Self::Power(power) => &mut power.vectors[1],
-            Self::Exact(exact) => cast_slice_mut(&mut exact.weighted),
-        };
-        times_mass(pencil, v, weighted);
-        self.resolve(pencil, v);
-    }
-
-    /// Replaces the residuals of the first `U` unknowns by their corrections.
-    #[inline(always)]
-    pub fn correct<const U: usize>(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
-        match self {
-            Self::Power(power) => power.correct(pencil, residuals),
-            Self::Exact(exact) => exact.correct::<U>(pencil, residuals),
-        }
-    }
-
-    /// What the last factorisation cost, and what a correction does.
-    pub fn cost(&self) -> Cost {
+    fn cost(&self) -> Cost {
         match self {
             Self::Power(Power { lu, exponent, .. }) => {
                 Cost { solve: *exponent as f64 * lu.cost().solve, ..lu.cost() }

@@ -11,20 +11,12 @@
 //! part of the difference does harm. It is taken off whenever the stages show it.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Purpose};
+use ode_core::internal::{Budget, Filter, Purpose, Setback, System, is_stiff};
 
 use super::formula::{Order, Unknowns};
 
-/// A component counts as stiff if the filter leaves less than this share of its difference.
-const SLOW_SHARE: f64 = 0.1;
 /// The steps that go unchecked after a check has found nothing.
 const REST: usize = 3;
-
-/// Whether a component is stiff, of which the filter has left `slow`.
-#[inline]
-pub(super) fn is_stiff(whole: f64, slow: f64) -> bool {
-    slow.abs() < SLOW_SHARE * whole.abs()
-}
 
 /// A step that was accepted.
 pub(super) struct Past {
@@ -73,14 +65,19 @@ impl History {
     }
 
     /// Rids the last step's slopes of their stiff error, if it stands out or that `is_needed` anyway.
-    /// `smooth` replaces a vector by its slow part.
-    pub fn damp(&mut self, order: Order, is_needed: bool, mut smooth: impl FnMut(&mut [f64])) {
+    pub fn damp(
+        &mut self,
+        system: &mut System<'_>,
+        filter: &mut dyn Filter,
+        order: Order,
+        is_needed: bool,
+    ) -> Result<(), Setback> {
         if is_needed {
             self.rest = 0;
         }
         let (Some(h), Some(earlier), 0) = (self.last.h, self.before.h, self.rest) else {
             self.rest = self.rest.saturating_sub(1);
-            return;
+            return Ok(());
         };
         let ([stiff, slow], ratio) = (&mut self.scratch, h / earlier);
         let bend = ratio / (1.0 + ratio);
@@ -89,24 +86,20 @@ impl History {
         {
             *x = end - change - bend * (change - ratio * before[0]);
         }
-        // The difference is of order 3 in the slow components, and each round adds one.
-        for round in 0..order as usize / 2 {
-            slow.copy_from_slice(stiff);
-            smooth(slow);
-            if round == 0
-                && !is_needed
-                && !stiff.iter().zip(&*slow).any(|(&x, &slow)| is_stiff(x, slow))
-            {
-                self.rest = REST;
-                return;
-            }
-            stiff.iter_mut().zip(&*slow).for_each(|(whole, slow)| *whole -= slow);
+        // The difference is of order 3 in the slow components, and each factor adds one.
+        filter.keep_stiff_part(system, 1, [stiff, slow])?;
+        if !is_needed && !stiff.iter().zip(&*slow).any(|(&rest, &slow)| is_stiff(rest + slow, slow))
+        {
+            self.rest = REST;
+            return Ok(());
         }
+        filter.keep_stiff_part(system, order as usize / 2 - 1, [stiff, slow])?;
         let at_infinity = if order == Order::Four { 1.0 } else { -1.0 };
         for ([_, start, end], error) in self.last.values.iter_mut().zip(&*stiff) {
             *start -= at_infinity * error;
             *end -= error;
         }
         self.last.is_damped = true;
+        Ok(())
     }
 }

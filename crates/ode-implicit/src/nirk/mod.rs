@@ -15,8 +15,8 @@ mod estimate;
 mod factors;
 mod formula;
 mod history;
+mod iterate;
 mod method;
-mod newton;
 mod stepper;
 
 pub use method::{Nirk, NirkEstimate, NirkIteration};

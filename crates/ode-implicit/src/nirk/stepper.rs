@@ -4,32 +4,27 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Cause, Condition, Convergence, ConvergenceTest, Goal, Growth, Interpolant, Profile, Setback,
-    Setup, Step, Stepper, System, Trial, Verdict,
+    Cause, Condition, Convergence, Filter, Growth, Interpolant, Profile, Retry, Setback, Setup,
+    Step, Stepper, System, Trial,
 };
-use ode_newton::internal::{Effort, Linearization, Point};
+use ode_newton::internal::{
+    CUBIC, ConvergenceTest, DenseOutput, Effort, Linearization, Outline, Point, Renewal,
+    StageEquations, iterate,
+};
 
 use super::estimate::{Estimator, error_order};
 use super::factors::Factors;
 use super::formula::{Formula, Order, slope_nodes};
 use super::history::History;
-use super::newton::{Iterate, Slopes};
+use super::iterate::{Iterate, Slopes};
 use super::{NirkEstimate, NirkIteration};
 use crate::doubling::Substepper;
-use crate::filtering::{CUBIC, DenseOutput, Outline};
 
 /// The iterations that are worth spending on a step, if none is lost to an inherent rate.
 const ITERATION_LIMIT: f64 = 10.0;
-/// A set number of iterations may leave this many times the usual error: about the tolerance.
-const COUNTED_SLACK: f64 = 30.0;
-/// A rate that a cheap Jacobian is renewed for, and a dear one is not.
-const MODERATE_RATE: f64 = 0.1;
 /// The published iteration is given up once it has failed this often, beyond one attempt
 /// in five. Its steps are then far shorter than the accuracy needs, and will stay so.
 const HOPELESS_FAILURES: f64 = 20_000.0;
-const PARDON_PER_STEP: f64 = 0.25;
-/// The embedded estimates swing with the stiff errors, so they get more room than usual.
-const SAFETY: f64 = 0.8;
 
 /// The quintic on which the outer stages of order 6 lie.
 static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
@@ -39,8 +34,7 @@ static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
 
 pub(super) struct NirkStepper {
     profile: Profile,
-    linearization: Linearization,
-    factors: Factors,
+    linearization: Linearization<Factors>,
     iterate: Iterate,
     /// The iterations of every step, if their number is set.
     count: Option<usize>,
@@ -48,13 +42,54 @@ pub(super) struct NirkStepper {
     dense: DenseOutput,
     is_adaptive: bool,
     history: History,
-    /// Whether stiffness made the stages of the last attempt stray from the solution.
-    strays: bool,
-    /// The failed iterations since the last reset, less a pardon for each accepted step.
+    /// Whether stiffness threw the stages of the last attempt off the solution.
+    has_stiff_stages: bool,
+    /// Whether the slopes of the last accepted step have yet to be rid of their stiff error.
+    is_damping_due: bool,
+    /// The failed iterations since the last reset, less one for every four accepted steps.
     failures: f64,
-    /// The size of the last attempt, and how its iteration went.
+    /// The size of the last attempt.
     h: f64,
-    effort: Effort,
+}
+
+/// The equations of a formula with `S` stages, for its `U` unknowns.
+struct Equations<'e, const S: usize, const U: usize> {
+    iterate: &'e mut Iterate,
+    linearization: &'e mut Linearization<Factors>,
+    step: &'e Step<'e>,
+}
+
+impl<const S: usize, const U: usize> StageEquations for Equations<'_, S, U> {
+    fn evaluate(&mut self, system: &mut System<'_>) -> Result<(), Error> {
+        self.iterate.take_residuals::<S, U>(system, self.step)
+    }
+
+    fn linearize(&mut self, system: &mut System<'_>, renewal: Renewal) -> Result<(), Setback> {
+        let Self { iterate, linearization, step } = self;
+        let t = step.t + 0.5 * step.h;
+        linearization.update(system, step, renewal, || Point {
+            t,
+            y: iterate.midpoint(step.y),
+            slope: None,
+        })
+    }
+
+    fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback> {
+        let (factors, pencil) = self.linearization.parts();
+        factors.correct::<U>(&pencil.view(), &mut self.iterate.corrections);
+        system.stats.newton_iterations += 1;
+        Ok(self.iterate.correction_norm::<U>(self.step.weights))
+    }
+
+    fn conclude(&mut self, is_corrected: bool) {
+        if is_corrected {
+            self.iterate.apply_corrections::<U>();
+        }
+    }
+
+    fn failure(&self) -> Setback {
+        self.iterate.failure::<S>(self.step.weights)
+    }
 }
 
 impl NirkStepper {
@@ -67,9 +102,10 @@ impl NirkStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, order) = (system.dimension(), formula.order);
-        let linearization = Linearization::new(system, setup)?;
-        let factors = Factors::new(&formula, iteration, &linearization.pencil(), setup)?;
-        let source = match factors {
+        let linearization = Linearization::new(system, setup, |pencil, setup| {
+            Factors::new(&formula, iteration, pencil, setup)
+        })?;
+        let source = match linearization.matrix {
             Factors::Power(_) => Slopes::Evaluated,
             Factors::Exact(_) => Slopes::Carried,
         };
@@ -79,65 +115,23 @@ impl NirkStepper {
         let estimator = Estimator::new(&iterate, estimate, n, budget)?.filter(|_| setup.adaptive);
         Ok(Self {
             profile: Profile {
-                safety: SAFETY,
                 // The higher orders take them off their slopes instead; see `history`.
                 keeps_stiff_errors: order == Order::Two,
                 advice: "loosen the tolerances, or use `radau`, which damps the stiff errors that NIRK magnifies",
-                ..Profile::new(error_order(order), factors.gamma(), outline.scheme())
+                ..Profile::new(error_order(order), outline.scheme())
             },
             linearization,
-            factors,
             iterate,
             count,
             estimator,
             dense: DenseOutput::new(outline, n, budget)?,
             is_adaptive: setup.adaptive,
             history: History::new(n, budget)?,
-            strays: false,
+            has_stiff_stages: false,
+            is_damping_due: false,
             failures: 0.0,
             h: 0.0,
-            effort: Effort::default(),
         })
-    }
-
-    /// Brings the Jacobian and the factors up to date; with `within`, by a new Jacobian in the
-    /// middle of the step.
-    fn linearize(
-        &mut self,
-        system: &mut System<'_>,
-        step: &Step<'_>,
-        within: bool,
-    ) -> Result<(), Setback> {
-        if within {
-            let (t, y) = (step.t + 0.5 * step.h, self.iterate.midpoint(step.y));
-            let point = Point { t, y, slope: None, weights: step.weights };
-            self.linearization.renew_within(system, step, &point)?;
-        }
-        self.linearization.prepare(system, step, |pencil| self.factors.factor(pencil, step.h))
-    }
-
-    fn convergence_test(&self, goal: Goal) -> ConvergenceTest {
-        match self.count {
-            None => {
-                let limit = ITERATION_LIMIT / (1.0 - self.factors.inherent_rate());
-                ConvergenceTest::new(goal, limit as usize)
-            }
-            Some(count) => {
-                let goal = Goal { to_rounding: false, persistent: false, ..goal };
-                ConvergenceTest::new(goal, count).scaled(COUNTED_SLACK)
-            }
-        }
-    }
-
-    /// What becomes of the test's verdict if the number of iterations is set.
-    fn overrule(&self, verdict: Verdict, iterations: usize, correction: f64) -> Verdict {
-        match self.count {
-            None => verdict,
-            Some(_) if !correction.is_finite() => Verdict::Diverged,
-            Some(count) if iterations < count => Verdict::Continue,
-            Some(_) if self.is_adaptive && verdict != Verdict::Converged => Verdict::Diverged,
-            Some(_) => Verdict::Converged,
-        }
     }
 
     /// Solves for the `U` unknowns of a formula with `S` stages.
@@ -145,33 +139,25 @@ impl NirkStepper {
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
-    ) -> Result<(), Setback> {
-        self.iterate.predict::<U>(step, &self.history.last);
-        let is_due = self.linearization.review(step);
-        self.linearize(system, step, is_due && self.history.last.h.is_some())?;
-        let mut test = self.convergence_test(step.goal);
-        loop {
-            self.iterate.take_residuals::<S, U>(system, step)?;
-            self.factors.correct::<U>(&self.linearization.pencil(), &mut self.iterate.corrections);
-            system.stats.newton_iterations += 1;
-            let correction = self.iterate.correction_norm::<U>(step.weights);
-            let verdict = test.judge(correction);
-            match self.overrule(verdict, test.iterations(), correction) {
-                Verdict::Continue => self.iterate.apply_corrections::<U>(),
-                Verdict::Converged => break,
-                Verdict::Relinearize => self.linearize(system, step, true)?,
-                Verdict::Diverged => return Err(self.iterate.failure::<S>(step.weights)),
-            }
-        }
-        self.iterate.apply_corrections::<U>();
-        let (iterations, rate) = (test.iterations(), test.rate().unwrap_or(0.0));
-        let may_be_inherent = rate <= 1.1 * self.factors.inherent_rate();
-        self.effort = Effort {
-            rate: if may_be_inherent { rate.min(MODERATE_RATE) } else { rate },
-            evaluations: S * iterations + 1,
-            solves: iterations + 1,
+    ) -> Result<Effort, Setback> {
+        let inherent_rate = self.linearization.matrix.inherent_rate();
+        let test = match self.count {
+            None => ConvergenceTest::new(
+                step.goal,
+                1.0,
+                (ITERATION_LIMIT / (1.0 - inherent_rate)) as usize,
+            ),
+            Some(count) => ConvergenceTest::counted(step.goal, count),
         };
-        Ok(())
+        self.iterate.predict::<U>(step, &self.history.last);
+        let Self { iterate: unknowns, linearization, history, .. } = self;
+        let equations = &mut Equations::<S, U> { iterate: unknowns, linearization, step };
+        let test = iterate(system, equations, test, Renewal::first(history.last.h.is_some()))?;
+        let effort @ Effort { rate, .. } = Effort::of(&test, S);
+        // Neither a new Jacobian nor a shorter step cures the inherent rate, so it is reported as
+        // one that only a cheap Jacobian is renewed for.
+        let rate = if rate <= 1.1 * inherent_rate { rate.min(0.02) } else { rate };
+        Ok(Effort { rate, ..effort })
     }
 }
 
@@ -192,29 +178,30 @@ impl Stepper for NirkStepper {
         step: &Step<'_>,
         trial: &mut Trial,
     ) -> Result<Convergence, Setback> {
-        if self.failures > HOPELESS_FAILURES && self.factors.inherent_rate() > 0.0 {
+        if self.failures > HOPELESS_FAILURES && self.linearization.matrix.inherent_rate() > 0.0 {
             let what = "a problem this stiff with `NirkIteration::SingleLu`, which keeps failing";
             let instead = "`NirkIteration::Exact`, or `radau`";
             return Err(Setback::Fatal(Cause::Unsupported { what, instead }.into()));
         }
+        if std::mem::take(&mut self.is_damping_due) {
+            let (order, filter) = (self.iterate.formula.order, &mut self.linearization);
+            self.history.damp(system, filter, order, self.has_stiff_stages)?;
+        }
         self.h = step.h;
-        match self.iterate.formula.order {
+        let effort = match self.iterate.formula.order {
             Order::Two => self.solve::<1, 1>(system, step)?,
             Order::Four => self.solve::<3, 2>(system, step)?,
             Order::Six => self.solve::<6, 4>(system, step)?,
-        }
+        };
         trial.increment.iter_mut().zip(&self.iterate.unknowns).for_each(|(dy, u)| *dy = u[0]);
         trial.complete(system, step)?;
-        let is_certain = self.iterate.close(step, &trial.end_slope);
+        self.iterate.close(system, step.h, effort.solves - 1, trial);
         if let Some(estimator) = &mut self.estimator {
-            let pencil = self.linearization.pencil();
-            self.strays = estimator.write(
-                &mut |v| self.factors.smooth(&pencil, v),
-                &self.iterate,
-                &mut trial.error,
-            );
+            let filter = &mut self.linearization;
+            self.has_stiff_stages =
+                estimator.write(system, filter, &self.iterate, &mut trial.error)?;
         }
-        Ok(if is_certain { Convergence::Certain } else { Convergence::Apparent })
+        Ok(self.linearization.converged(system, effort))
     }
 
     fn interpolate(
@@ -230,32 +217,26 @@ impl Stepper for NirkStepper {
         for j in 2..self.profile.max_degree {
             self.dense.set(j, |i| unknowns[i][j - 1]);
         }
-        let pencil = self.linearization.pencil();
-        let resolve = &mut |v: &mut [f64]| self.factors.resolve(&pencil, v);
-        self.dense.finish(system, resolve, self.profile.gamma, step, interpolant)
+        self.dense.finish(system, &mut self.linearization, step, interpolant)
     }
 
-    fn filter(&mut self, v: &mut [f64]) {
-        v.iter_mut().for_each(|v| *v *= self.profile.gamma * self.h);
-        self.factors.resolve(&self.linearization.pencil(), v);
+    fn filter(&mut self) -> &mut dyn Filter {
+        &mut self.linearization
     }
 
-    fn accept(&mut self, growth: Growth) -> f64 {
-        let ratio = growth.ratio();
+    fn accept(&mut self, _: Growth) -> Option<f64> {
         let Iterate { formula, start, unknowns, .. } = &self.iterate;
         self.history.record(self.h, start, unknowns);
-        self.failures = (self.failures - PARDON_PER_STEP).max(0.0);
+        self.failures = (self.failures - 0.25).max(0.0);
         // Fixed steps keep their symmetry, and the midpoint rule has no slopes in its stage.
-        if self.is_adaptive && formula.order != Order::Two {
-            let pencil = self.linearization.pencil();
-            self.history.damp(formula.order, self.strays, |v| self.factors.smooth(&pencil, v));
-        }
-        self.linearization.accept(ratio, self.effort, self.factors.cost())
+        self.is_damping_due = self.is_adaptive && formula.order != Order::Two;
+        self.linearization.accept();
+        None
     }
 
-    fn reject(&mut self, setback: Option<&Setback>) -> f64 {
+    fn reject(&mut self, setback: Option<&Setback>) -> Retry {
         self.failures += f64::from(setback.is_some());
-        self.linearization.reject(setback, || self.history.forget())
+        self.linearization.reject(setback, self.is_adaptive, || self.history.forget())
     }
 }
 

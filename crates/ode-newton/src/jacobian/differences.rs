@@ -1,198 +1,229 @@
 //! A Jacobian by forward differences, one evaluation of `f` for each group of columns.
+//!
+//! The classical increment, `√ε` times the size of a component, balances truncation against
+//! rounding. But the two errors do unequal harm. Truncation only slows the iteration, which shows.
+//! Rounding breaks the linear invariants of `f`, and corrections carry that into the solution
+//! unseen. So increments are as large as the tolerance allows, until an iteration fails. Then each
+//! column is taken with both increments, and those in which `f` is not linear keep the small one.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Colouring, Setback, Step, Structure, System, norm};
+use ode_core::internal::{Budget, Colouring, Purpose, Setback, Structure, System, norm};
 
-use super::Point;
+/// The large increment is at most this share of a component's size.
+const LARGE_INCREMENT: f64 = 1e-4;
+/// A change of `f` is trusted if it stands this many times above its rounding error, as in CVODE.
+const ROUNDING_MARGIN: f64 = 1e3;
+/// The least increment, as a share of the tolerance. Increments follow a component far below its
+/// tolerance, since `f` may be very nonlinear in it.
+const LEAST_SHARE: f64 = 1e-6;
 
-/// `√ε`, which balances truncation against rounding.
-const RELATIVE_INCREMENT: f64 = 1.490_116_119_384_765_6e-8;
-/// Within the tolerance, a perturbation grows to this share of its component. Rounding errors in a
-/// Jacobian, unlike truncation errors, break the linear invariants of `f`, and a correction carries
-/// them into the solution in the ratio of its size to the perturbation's.
-const LARGEST_INCREMENT: f64 = 1e-4;
-/// So it is also at least this share of a likely correction: the tolerance, or a smaller component.
-const CORRECTION_SHARE: f64 = 1e-2;
-/// For the same reason, differences serve only until a tolerance has grown this many times.
-const OUTGROWN: f64 = 1e2;
-/// And they are not taken at a guess where stiffness has made `h f` this many times the state, and
-/// `f` this many times what it is at the start of the step. Its rounding errors grow with it.
-const SWAMPED: (f64, f64) = (300.0, 10.0);
-/// Such perturbations leave a truncation error, which a very stiff spring that turns cannot bear.
-/// So while iterations keep diverging, differences are extrapolated to second order. A divergence
-/// outweighs this many accepted steps.
-const DIVERGENCE: usize = 8;
-/// The balance from which they are, and half the most that is remembered.
-const EVIDENCE: usize = 128;
+/// The point at which to evaluate a Jacobian.
+#[derive(Clone, Copy, Debug)]
+pub struct Point<'a> {
+    /// The time.
+    pub t: f64,
+    /// The state.
+    pub y: &'a [f64],
+    /// `f(t, y)`, if it is known, which spares finite differences an evaluation.
+    pub slope: Option<&'a [f64]>,
+}
+
+/// What the last Jacobian has shown of one component.
+#[derive(Clone, Copy, Default)]
+struct Column {
+    /// The least value at which its term would be as large as all the terms of some equation. A
+    /// voltage near zero thus has the size of the voltages that it is subtracted from.
+    size: f64,
+    is_nonlinear: bool,
+    increment: f64,
+}
+
+/// What a pass over the columns does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pass {
+    /// It writes them all.
+    Write,
+    /// It takes small increments, and replaces the entries that they show to be off.
+    Compare,
+}
 
 pub(super) struct Differences {
-    /// How much more the iteration has diverged than succeeded of late.
-    trouble: usize,
     colouring: Colouring,
     evaluations: usize,
-    /// The perturbed state, `f` there, and `f` and the weights at the point itself.
+    columns: Vec<Column>,
+    /// Whether an iteration has failed with the last Jacobian.
+    is_doubted: bool,
+    /// The perturbed state, `f` there, `f` at the point itself, and the sum of the magnitudes of
+    /// the terms of each equation.
     scratch: Vec<f64>,
 }
 
-/// The sizes of the perturbations at one point.
-struct Increments<'a> {
-    point: &'a Point<'a>,
-    /// The least share of a component's tolerance.
-    share: f64,
-    /// The least size.
-    floor: f64,
-}
-
-impl<'a> Increments<'a> {
-    fn new(system: &System<'_>, point: &'a Point<'a>) -> Self {
-        // The change of `f` must stand a thousand times above its rounding error.
-        let share = (1e3 * f64::EPSILON * norm::weighted(point.y, point.weights)).clamp(1e-6, 1.0);
-        // An algebraic equation can add a tiny component to the largest, and no term `M` on the
-        // diagonal makes up for a column that is lost in that sum.
-        let largest =
-            if system.mass().is_some() { norm::largest(point.y.iter().copied()) } else { 0.0 };
-        Self { point, share, floor: (100.0 * f64::EPSILON * largest).max(f64::MIN_POSITIVE) }
-    }
-
-    /// The perturbation of component `j`, away from zero, where `f` is the likelier to be defined.
-    /// It follows the component far below its tolerance, since `f` may be very nonlinear in it.
-    fn of(&self, j: usize) -> f64 {
-        let (y, tolerance) = (self.point.y[j], 1.0 / self.point.weights[j]);
-        // A component that is exactly zero has yet to show its size.
-        let correction = if y == 0.0 { tolerance } else { tolerance.min(y.abs()) };
-        (RELATIVE_INCREMENT * y.abs())
-            .max(tolerance.min(LARGEST_INCREMENT * y.abs()))
-            .max(CORRECTION_SHARE * correction)
-            .max(self.share * tolerance)
-            .max(self.floor)
-            .copysign(y)
-    }
-}
-
 impl Differences {
-    pub fn new(
-        structure: &Structure,
-        n: usize,
-        len: usize,
-        budget: &mut Budget,
-    ) -> Result<Self, Error> {
-        let colouring = Colouring::new(structure, n);
+    pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
+        let (n, len) = (system.equations(), system.dimension());
+        let colouring = Colouring::new(system.structure(), n);
         Ok(Self {
-            trouble: 0,
             evaluations: colouring.colours() * (len / n.max(1)),
             colouring,
-            scratch: budget.vector(4 * len)?,
+            columns: budget.reserved(len, 1, Purpose::Workspace)?,
+            is_doubted: false,
+            scratch: budget.reserved(len, 4, Purpose::Workspace)?,
         })
     }
 
     /// The evaluations of `f` that a Jacobian takes.
     pub fn evaluations(&self) -> usize {
-        self.evaluations * self.shares().len()
+        self.evaluations
     }
 
-    /// Takes note of an attempt that has diverged with a new Jacobian, or else has been accepted.
-    #[inline]
-    pub fn note_attempt(&mut self, has_diverged: bool) {
-        self.trouble = match has_diverged {
-            true => (self.trouble + DIVERGENCE).min(2 * EVIDENCE),
-            false => self.trouble.saturating_sub(1),
-        };
+    /// Forgets what earlier Jacobians have shown.
+    pub fn reset(&mut self) {
+        self.columns.clear();
+        self.is_doubted = false;
     }
 
-    /// The shares of the perturbations that are taken, each with the weight of its quotient.
-    fn shares(&self) -> &'static [(f64, f64)] {
-        if self.trouble < EVIDENCE { &[(1.0, 1.0)] } else { &[(1.0, -1.0), (0.5, 2.0)] }
+    /// Takes note that an iteration has failed with the last Jacobian.
+    pub fn doubt(&mut self) {
+        self.is_doubted = true;
     }
 
-    /// Whether the last perturbations are too small for corrections measured by these weights.
-    pub fn is_outgrown(&self, weights: &[f64]) -> bool {
-        let former = &self.scratch[3 * weights.len()..];
-        former
-            .iter()
-            .zip(weights)
-            .fold(false, |any, (former, now)| any | (*former > OUTGROWN * now))
-    }
-
-    /// Whether stiffness has inflated `f` at `point`, far beyond what it is at the start of `step`.
-    pub fn is_swamped(
-        &mut self,
-        system: &mut System<'_>,
-        step: &Step<'_>,
-        point: &Point<'_>,
-    ) -> Result<bool, Error> {
-        let slope = match point.slope {
-            Some(slope) => slope,
-            None => {
-                let slope = &mut self.scratch[..point.y.len()];
-                system.rhs(point.t, point.y, slope)?;
-                slope
-            }
-        };
-        let [here, at_start, state] =
-            [slope, step.slope, step.y].map(|v| norm::weighted(v, step.weights));
-        Ok(here * step.h.abs() > SWAMPED.0 * state && here > SWAMPED.1 * at_start)
-    }
-
+    /// Writes the Jacobian for a step with these weights and this size.
     pub fn evaluate(
         &mut self,
         system: &mut System<'_>,
         structure: &Structure,
         point: &Point<'_>,
+        scales: (&[f64], f64),
         values: &mut [f64],
     ) -> Result<(), Setback> {
-        let (n, len, shares) = (system.equations(), system.dimension(), self.shares());
+        let len = system.dimension();
+        self.scratch.resize(4 * len, 0.0);
+        self.columns.resize(len, Column::default());
+        let slope = &mut self.scratch[2 * len..3 * len];
+        match point.slope {
+            Some(known) => slope.copy_from_slice(known),
+            None => system.rhs(point.t, point.y, slope)?,
+        }
+        Setback::require_finite(slope, len)?;
+        self.choose_increments(system, point.y, scales, Pass::Write);
+        self.differentiate(system, structure, point, values, Pass::Write)?;
+        self.measure_sizes(system.equations(), structure, point.y, values);
+        if std::mem::take(&mut self.is_doubted)
+            && self.choose_increments(system, point.y, scales, Pass::Compare)
+        {
+            self.differentiate(system, structure, point, values, Pass::Compare)?;
+        }
+        Ok(())
+    }
+
+    /// Chooses the increments, which point away from zero, where `f` is the likelier to be defined.
+    /// Returns whether any is much smaller than before.
+    fn choose_increments(
+        &mut self,
+        system: &System<'_>,
+        y: &[f64],
+        (weights, h): (&[f64], f64),
+        pass: Pass,
+    ) -> bool {
+        let (mut norm, mut floor) = (norm::weighted(y, weights), f64::MIN_POSITIVE);
+        match system.mass() {
+            None => {
+                norm = norm.max(h.abs() * norm::weighted(&self.scratch[2 * y.len()..], weights))
+            }
+            // An algebraic equation can add a tiny component to the largest, and no term `M` on the
+            // diagonal makes up for a column that is lost in that sum.
+            Some(_) => floor += ROUNDING_MARGIN * f64::EPSILON * norm::largest(y.iter().copied()),
+        }
+        let share = (ROUNDING_MARGIN * f64::EPSILON * norm).clamp(LEAST_SHARE, 1.0);
+        let (small, mut has_shrunk) = (f64::EPSILON.sqrt(), false);
+        for ((column, &y), weight) in self.columns.iter_mut().zip(y).zip(weights) {
+            let (tolerance, size) = (1.0 / weight, column.size.max(y.abs()));
+            let large = if column.is_nonlinear || pass == Pass::Compare {
+                0.0
+            } else {
+                LARGE_INCREMENT * size
+            };
+            // A component that is exactly zero has yet to show its size.
+            let least = tolerance * if size == 0.0 { share.sqrt() } else { share };
+            let increment =
+                large.max(small * size).min(tolerance).max(small * y.abs()).max(least).max(floor);
+            has_shrunk |= 4.0 * increment < column.increment.abs();
+            column.increment = increment.copysign(y);
+        }
+        has_shrunk
+    }
+
+    fn differentiate(
+        &mut self,
+        system: &mut System<'_>,
+        structure: &Structure,
+        point: &Point<'_>,
+        values: &mut [f64],
+        pass: Pass,
+    ) -> Result<(), Setback> {
+        let (n, len) = (system.equations(), system.dimension());
         let (state, rest) = self.scratch.split_at_mut(len);
         let (perturbed, rest) = rest.split_at_mut(len);
-        let (own_slope, weights) = rest.split_at_mut(len);
-        weights.copy_from_slice(&point.weights[..len]);
-        let slope = match point.slope {
-            Some(slope) => slope,
-            None => {
-                system.rhs(point.t, point.y, own_slope)?;
-                own_slope
-            }
-        };
-        Setback::require_finite(slope, len)?;
-        let increments = Increments::new(system, point);
+        let (slope, terms) = rest.split_at_mut(len);
         state.copy_from_slice(point.y);
         // The equations proper are the last `n`; for second order the others are `y' = v`.
-        let (rows, blocks) = (len - n, len / n.max(1));
-        for (block, values) in
-            values.chunks_exact_mut((values.len() / blocks.max(1)).max(1)).enumerate()
-        {
-            let passes = |colour| shares.iter().map(move |&share| (colour, share));
-            for (colour, (share, weight)) in (0..self.colouring.colours()).flat_map(passes) {
+        let (rows, block_len) = (len - n, values.len() / (len / n.max(1)).max(1));
+        for (block, values) in values.chunks_exact_mut(block_len.max(1)).enumerate() {
+            for colour in 0..self.colouring.colours() {
                 let columns = self.colouring.columns(colour).map(|j| (j, block * n + j));
-                for side in [share, -share] {
-                    columns
-                        .clone()
-                        .for_each(|(_, k)| state[k] = point.y[k] + side * increments.of(k));
+                for side in [1.0, -1.0] {
+                    columns.clone().for_each(|(_, k)| {
+                        state[k] = point.y[k] + side * self.columns[k].increment
+                    });
                     system.rhs(point.t, state, perturbed)?;
                     match Setback::require_finite(perturbed, len) {
-                        Err(_) if side > 0.0 => {}
-                        outcome => {
-                            outcome?;
-                            break;
-                        }
+                        Ok(()) => break,
+                        Err(setback) if side < 0.0 => return Err(setback),
+                        Err(_) => {}
                     }
                 }
                 for (j, k) in columns {
-                    let reciprocal = weight / (state[k] - point.y[k]);
+                    let reciprocal = 1.0 / (state[k] - point.y[k]);
+                    let noise = 0.01 * ROUNDING_MARGIN * f64::EPSILON * reciprocal.abs();
                     state[k] = point.y[k];
                     let mut previous = usize::MAX;
                     structure.for_each_in_column(n, j, |i, position| {
                         // An entry that was declared twice is the sum of its two values.
-                        values[position] = if i == previous {
-                            0.0
-                        } else {
-                            let so_far = if share == 1.0 { 0.0 } else { values[position] };
-                            so_far + (perturbed[rows + i] - slope[rows + i]) * reciprocal
-                        };
+                        let change =
+                            if i == previous { 0.0 } else { perturbed[rows + i] - slope[rows + i] };
+                        let (quotient, value) = (change * reciprocal, &mut values[position]);
+                        if pass == Pass::Write {
+                            *value = quotient;
+                        } else if (quotient - *value).abs() * terms[i] > noise {
+                            (*value, self.columns[k].is_nonlinear) = (quotient, true);
+                        }
                         previous = i;
                     });
                 }
             }
         }
         Ok(())
+    }
+
+    /// Finds the size of each column, and leaves the reciprocal of each equation's terms in the scratch.
+    fn measure_sizes(&mut self, n: usize, structure: &Structure, y: &[f64], values: &[f64]) {
+        let len = y.len();
+        let (slope, terms) = self.scratch[2 * len..].split_at_mut(len);
+        let block = |k: usize| &values[k / n * (values.len() * n / len)..];
+        (0..n).for_each(|i| terms[i] = slope[len - n + i].abs() + f64::MIN_POSITIVE);
+        for (k, y) in y.iter().enumerate() {
+            let values = block(k);
+            structure.for_each_in_column(n, k % n, |i, position| {
+                terms[i] += (values[position] * y).abs()
+            });
+        }
+        terms[..n].iter_mut().for_each(|sum| *sum = 1.0 / *sum);
+        for (k, column) in self.columns.iter_mut().enumerate() {
+            let (values, mut most) = (block(k), 0.0);
+            structure.for_each_in_column(n, k % n, |i, position| {
+                most = norm::larger(values[position].abs() * terms[i], most)
+            });
+            column.size = if most > 0.0 { 1.0 / most } else { 0.0 };
+        }
     }
 }

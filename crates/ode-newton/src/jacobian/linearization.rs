@@ -1,33 +1,86 @@
-//! When to evaluate a new Jacobian, when to factor again, and when to hold the step size so as not to.
+//! When to evaluate a new Jacobian, and when to factor again.
 //!
-//! Each choice weighs what the renewal costs against the iterations or the steps that it saves.
-//! So a small system renews everything at almost every step, and a large one rarely.
+//! Each choice weighs what the renewal costs against the iterations that it saves. So a small
+//! system renews everything at almost every step, and a large one rarely.
 
 use ode_core::Error;
-use ode_core::internal::norm::larger;
-use ode_core::internal::{Setback, Setup, Step, System};
+use ode_core::internal::{Convergence, Filter, Retry, Setback, Setup, Step, System};
 use ode_linalg::internal::{Breakdown, Cost, Pencil, PencilBuf};
 
-use super::{Jacobian, Point};
+use super::differences::Point;
+use super::values::Jacobian;
+use crate::convergence::ConvergenceTest;
 
-/// Factors serve for a step size that differs from theirs by no more than this share.
-const SAME_STEP: f64 = 1e-3;
-/// The rate of convergence up to which a Jacobian is kept: if renewal is free, and at the most.
-const KEEP_RATE: (f64, f64) = (1e-3, 0.2);
-/// In between, that rate is this multiple of the squared price of renewal.
+/// A change of this share in the iteration matrix adds as much to the contraction rate, and is not
+/// worth mending at any price. RADAU5 keeps its Jacobian up to the same rate.
+const NEGLIGIBLE_RATE: f64 = 1e-3;
+/// Above this rate a Jacobian is renewed at any price.
+const SLOW_RATE: f64 = 0.2;
+/// In between, the rate that is borne is this multiple of the squared price of renewal.
 const RATE_PER_PRICE: f64 = 0.03;
-/// The most growth of the step size that is forgone to keep the factors.
-const MAX_HOLD: f64 = 3.0;
-/// The growth that is forgone for each step's worth of iterations that a factorisation costs.
-const HOLD_PER_PRICE: f64 = 1.1;
-/// The least ratio of step sizes that is ignored to keep them.
-const MIN_HOLD: f64 = 0.92;
 
-/// What the iteration of an accepted step was like.
+/// The matrix of a method's iteration, which is made from the Jacobian and the step size.
+pub trait NewtonMatrix: Send {
+    /// Prepares to solve for the step size `h`. `is_new` tells whether the Jacobian has changed.
+    fn setup(&mut self, pencil: &Pencil<'_>, h: f64, is_new: bool) -> Result<(), Breakdown>;
+
+    /// The `γ` of [`solve`](Self::solve).
+    fn gamma(&self) -> f64;
+
+    /// Replaces `v` by about `(M - γhJ)⁻¹ v`.
+    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown>;
+
+    /// What the last setup cost, and what a correction does.
+    fn cost(&self) -> Cost;
+
+    /// Whether the present factors would serve another step size too.
+    fn serves_any_step(&self) -> bool {
+        false
+    }
+
+    /// The factorisations since the last call, if they are not simply one for each setup.
+    fn own_factorizations(&mut self) -> Option<usize> {
+        None
+    }
+}
+
+/// The setback that a failure of the linear algebra is to a step.
+#[cold]
+pub fn setback(breakdown: Breakdown) -> Setback {
+    match breakdown {
+        Breakdown::Unstable => Setback::SingularMatrix { component: 0 },
+        Breakdown::Singular { column } => Setback::SingularMatrix { component: column },
+        Breakdown::Fatal(error) => Setback::Fatal(error),
+    }
+}
+
+/// Whether to take a new Jacobian, and where.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Renewal {
+    /// If one is due, at the start of the step.
+    IfDue,
+    /// If one is due, at the iterate, which has been predicted from the last step. In the middle of
+    /// the step a Jacobian is nearer to all the stages, and the iteration converges faster.
+    IfDueAtPrediction,
+    /// Now, at the iterate.
+    AtIterate,
+}
+
+impl Renewal {
+    /// That with which an iteration begins.
+    #[inline]
+    pub fn first(is_predicted: bool) -> Self {
+        if is_predicted { Self::IfDueAtPrediction } else { Self::IfDue }
+    }
+}
+
+/// What the iteration of an attempt was like.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Effort {
-    /// Its rate of convergence; zero if it was too quick to show one.
+    /// Its contraction rate; zero if it was too quick to show one.
     pub rate: f64,
+    /// The weighted norm of its last correction.
+    pub correction: f64,
     /// The evaluations of `f` in the step.
     pub evaluations: usize,
     /// The solves in the step.
@@ -35,282 +88,289 @@ pub struct Effort {
 }
 
 impl Effort {
-    /// Whether the iteration is slow enough to pay `price` steps for a new Jacobian.
+    /// That of a step with one iteration for all its `stages`, which has met this test.
     #[inline]
-    fn is_worth(self, price: f64) -> bool {
-        (self.rate > KEEP_RATE.0 + RATE_PER_PRICE * price * price) | (self.rate > KEEP_RATE.1)
+    pub fn of(test: &ConvergenceTest, stages: usize) -> Self {
+        let (iterations, rate) = (test.iterations(), test.rate().unwrap_or(0.0));
+        Self {
+            rate,
+            correction: test.last(),
+            evaluations: stages * iterations + 1,
+            solves: iterations + 1,
+        }
     }
 }
 
 /// The processor cycles of a step, roughly.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Work {
     /// Those of the right-hand side.
     pub rhs: f64,
-    /// Those of the linear algebra.
+    /// Those of the linear algebra, with one setup.
     pub linear: f64,
 }
 
+/// Where the present Jacobian is from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Age {
-    /// Must be evaluated before the next attempt.
-    Due,
-    /// The same, but differences stand in for the user's once.
-    DueByDifferences,
-    /// Evaluated for the present step.
-    Fresh,
-    /// Evaluated for an earlier step.
-    Old,
+enum Origin {
+    /// There is none that may be used.
+    None,
+    /// An earlier step.
+    Earlier,
+    /// An iterate of the present step.
+    Iterate,
+    /// The start of the present step.
+    Start,
 }
 
 /// What is known about the user's Jacobian. One that is far too large stalls the iteration at any
 /// step size worth taking, so it is dropped if differences succeed where it has stalled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Standing {
-    Unquestioned,
+enum Supplied {
+    Trusted,
+    /// It is not finite here, so differences stand in for it in this step.
+    Undefined,
     /// The last attempt is being repeated with differences.
-    OnTrial,
+    Suspected,
     /// Differences have stalled too.
     Cleared,
 }
 
-/// A Jacobian, with the state of its factors.
-pub struct Linearization {
+/// A Jacobian, with the iteration matrix that is made from it.
+pub struct Linearization<M> {
     jacobian: Jacobian,
-    age: Age,
-    /// The step size that the factors belong to.
-    factored: Option<f64>,
-    /// Whether the Jacobian was taken within the step, where a shorter step may not come.
-    is_ahead: bool,
-    is_by_differences: bool,
-    standing: Standing,
-    is_adaptive: bool,
+    /// The iteration matrix.
+    pub matrix: M,
+    origin: Origin,
+    supplied: Supplied,
+    /// For how many more steps a Jacobian is taken at the start, since an iterate has misled.
+    steps_at_start: u8,
+    /// The size of the attempt, and the step size that the matrix is set up for.
+    h: f64,
+    set_up_for: Option<f64>,
+    /// Whether the last iteration was slow enough to pay for a new Jacobian: if the matrix is set
+    /// up again anyway, and if it is not.
+    is_worth_renewal: [bool; 2],
+    work: Work,
 }
 
-impl Linearization {
-    /// Room for the Jacobian of `system`.
-    pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Self, Error> {
+impl<M: NewtonMatrix> Linearization<M> {
+    /// Room for the Jacobian of `system`, and for the matrix that `matrix` makes for its pencil.
+    pub fn new(
+        system: &System<'_>,
+        setup: &mut Setup,
+        matrix: impl FnOnce(&Pencil<'_>, &mut Setup) -> Result<M, Error>,
+    ) -> Result<Self, Error> {
         let jacobian = Jacobian::new(system, &mut setup.budget)?;
         Ok(Self {
+            matrix: matrix(&jacobian.pencil(), setup)?,
             jacobian,
-            age: Age::Due,
-            factored: None,
-            is_ahead: false,
-            is_by_differences: false,
-            standing: Standing::Unquestioned,
-            is_adaptive: setup.adaptive,
+            origin: Origin::None,
+            supplied: Supplied::Trusted,
+            steps_at_start: 0,
+            h: 0.0,
+            set_up_for: None,
+            is_worth_renewal: [false; 2],
+            work: Work::default(),
         })
     }
 
-    /// The matrices.
-    #[inline]
-    pub fn pencil(&self) -> Pencil<'_> {
-        self.jacobian.pencil()
-    }
-
-    /// The same, as they are stored.
+    /// The iteration matrix, and the pencil that a solve with it needs.
     #[inline(always)]
-    pub fn matrices(&self) -> &PencilBuf {
-        &self.jacobian.matrices
-    }
-
-    /// What a step with this effort costs, if it needs new factors.
-    #[inline]
-    pub fn work(&self, effort: Effort, cost: Cost) -> Work {
-        Work {
-            rhs: effort.evaluations as f64 * self.jacobian.rhs_cost(),
-            linear: effort.solves as f64 * cost.solve + cost.factor,
-        }
+    pub fn parts(&mut self) -> (&mut M, &PencilBuf) {
+        (&mut self.matrix, &self.jacobian.matrices)
     }
 
     /// Asks for a new Jacobian before the next attempt.
     pub fn reset(&mut self) {
-        self.age = Age::Due;
+        (self.origin, self.steps_at_start) = (Origin::None, 0);
+        self.jacobian.differences.reset();
     }
 
-    /// Asks for new factors before the next attempt, as when the method has changed.
+    /// Asks for a new setup before the next attempt, as when the method has changed.
     pub fn drop_factors(&mut self) {
-        self.factored = None;
+        self.set_up_for = None;
     }
 
-    /// Whether the Jacobian was evaluated for the present step.
+    /// Brings the Jacobian and the matrix up to date. `iterate` gives a point within the step.
     #[inline]
-    pub fn is_fresh(&self) -> bool {
-        self.age == Age::Fresh
-    }
-
-    /// At the start of an attempt: whether a new Jacobian is due, or the state has outgrown the old.
-    #[inline]
-    pub fn review(&mut self, step: &Step<'_>) -> bool {
-        if self.age == Age::Old && self.jacobian.is_outgrown(step.weights) {
-            self.age = Age::Due;
-        }
-        self.is_due()
-    }
-
-    /// Whether a new Jacobian is due.
-    #[inline]
-    pub fn is_due(&self) -> bool {
-        matches!(self.age, Age::Due | Age::DueByDifferences)
-    }
-
-    /// Evaluates the Jacobian at a point within the step, due or not. In the middle of the step
-    /// it is nearer to all the stages than at the start, and the iteration converges faster.
-    #[inline]
-    pub fn renew_within(
+    pub fn update<'p>(
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
-        point: &Point<'_>,
+        renewal: Renewal,
+        iterate: impl FnOnce() -> Point<'p>,
     ) -> Result<(), Setback> {
-        if self.is_adaptive && self.jacobian.is_swamped(system, step, point)? {
-            return self.renew(system, &Point::start(step));
-        }
-        self.renew(system, point)?;
-        self.is_ahead = true;
-        Ok(())
-    }
-
-    /// Evaluates the Jacobian at the start of the step if one is due, and calls `factor` if the
-    /// factors are not for this Jacobian and this step size.
-    #[inline]
-    pub fn prepare(
-        &mut self,
-        system: &mut System<'_>,
-        step: &Step<'_>,
-        factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
-    ) -> Result<(), Setback> {
-        if self.is_out_of_date(system, step)? {
-            system.stats.factorizations += 1;
-            self.factor(step, factor)?;
-        }
-        Ok(())
-    }
-
-    /// The first half of [`prepare`](Self::prepare): returns whether to factor.
-    #[inline]
-    pub fn is_out_of_date(
-        &mut self,
-        system: &mut System<'_>,
-        step: &Step<'_>,
-    ) -> Result<bool, Setback> {
-        if self.is_due() {
-            self.renew(system, &Point::start(step))?;
-        }
-        Ok(!self.factored.is_some_and(|h| (step.h - h).abs() <= SAME_STEP * h.abs()))
-    }
-
-    /// The second half of [`prepare`](Self::prepare), which leaves the counting to the caller.
-    #[inline]
-    pub fn factor(
-        &mut self,
-        step: &Step<'_>,
-        factor: impl FnOnce(&Pencil<'_>) -> Result<(), Breakdown>,
-    ) -> Result<(), Setback> {
-        self.factored = None;
-        tracing::trace!(t = step.t, h = step.h, "factorisation");
-        factor(&self.pencil()).map_err(|breakdown| match breakdown {
-            Breakdown::Unstable => Setback::SingularMatrix { component: 0 },
-            Breakdown::Singular { column } => Setback::SingularMatrix { component: column },
-            Breakdown::Fatal(error) => Setback::Fatal(error),
-        })?;
-        self.factored = Some(step.h);
-        Ok(())
-    }
-
-    /// After an accepted step: decides on the next Jacobian, and returns the ratio of step sizes
-    /// to use in place of the one that the error allows.
-    #[inline]
-    pub fn accept(&mut self, ratio: f64, effort: Effort, cost: Cost) -> f64 {
-        let (factor, jacobian) = self.prices(effort, cost);
-        // A step that the safety factor still covers is not shortened at a high price either.
-        let holds = self.factored.is_some()
-            & !effort.is_worth(jacobian + factor)
-            & (ratio >= larger(1.0 - 0.1 * factor, MIN_HOLD))
-            & (ratio <= 1.0 + HOLD_PER_PRICE * factor)
-            & (ratio <= MAX_HOLD);
-        self.keep_unless(!holds & effort.is_worth(jacobian));
-        if holds { 1.0 } else { ratio }
-    }
-
-    /// The same where the factors serve any step size, so that only a new Jacobian costs new ones.
-    pub fn accept_any_step(&mut self, effort: Effort, cost: Cost) {
-        let (factor, jacobian) = self.prices(effort, cost);
-        self.keep_unless(effort.is_worth(jacobian + factor));
-    }
-
-    #[inline]
-    fn keep_unless(&mut self, is_due: bool) {
-        self.age = if is_due { Age::Due } else { Age::Old };
-        self.jacobian.differences.note_attempt(false);
-        if self.standing == Standing::OnTrial {
-            self.standing = Standing::Unquestioned;
-            self.jacobian.drop_supplied();
+        self.h = step.h;
+        let fits = self.set_up_for.is_some_and(|h| (step.h - h).abs() <= NEGLIGIBLE_RATE * h.abs());
+        let is_due = match self.origin {
+            Origin::None => true,
+            Origin::Earlier => {
+                self.is_worth_renewal[usize::from(fits)] || self.jacobian.is_outgrown(step.weights)
+            }
+            Origin::Iterate | Origin::Start => false,
+        };
+        match renewal {
+            Renewal::AtIterate => self.renew(system, step, Some(&iterate())),
+            Renewal::IfDueAtPrediction if is_due && self.steps_at_start == 0 => {
+                self.renew(system, step, Some(&iterate()))
+            }
+            _ if is_due => self.renew(system, step, None),
+            _ if fits => Ok(()),
+            _ => self.set_up(system, step, false),
         }
     }
 
-    /// The costs of a factorisation and of a Jacobian, in units of the iterations of a step.
+    /// Takes in how the iteration of a successful attempt went, and reports it to the controller.
     #[inline]
-    fn prices(&self, effort: Effort, cost: Cost) -> (f64, f64) {
-        let unit = 1.0
-            / (effort.evaluations as f64 * self.jacobian.rhs_cost()
-                + effort.solves as f64 * cost.solve
-                + 1.0);
-        (cost.factor * unit, self.jacobian.cost() * unit)
+    pub fn converged(&mut self, system: &mut System<'_>, effort: Effort) -> Convergence {
+        system.stats.factorizations += self.matrix.own_factorizations().unwrap_or(0);
+        let Cost { factor, solve } = self.matrix.cost();
+        let (rhs, solves) =
+            (effort.evaluations as f64 * self.jacobian.rhs_cost, effort.solves as f64 * solve);
+        self.work = Work { rhs, linear: solves + factor };
+        // Prices are in units of the iterations of this step.
+        let unit = 1.0 / (rhs + solves + 1.0);
+        let (factor, jacobian) = (factor * unit, self.jacobian.cost() * unit);
+        let is_worth = |price: f64| {
+            (effort.rate > NEGLIGIBLE_RATE + RATE_PER_PRICE * price * price)
+                | (effort.rate > SLOW_RATE)
+        };
+        let (with_factors, any_step) = (is_worth(jacobian + factor), self.matrix.serves_any_step());
+        self.is_worth_renewal =
+            [if any_step { with_factors } else { is_worth(jacobian) }, with_factors];
+        Convergence {
+            rate: effort.rate,
+            correction: effort.correction,
+            is_set_by_step: self.origin != Origin::Earlier,
+            price_of_change: if with_factors | any_step { 0.0 } else { factor },
+        }
     }
 
-    /// After an abandoned attempt: decides on the next Jacobian, and returns the largest ratio of
-    /// step sizes that is worth trying.
+    /// What the last successful attempt cost.
+    #[inline]
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// The attempt stands.
+    #[inline]
+    pub fn accept(&mut self) {
+        (self.origin, self.steps_at_start) =
+            (Origin::Earlier, self.steps_at_start.saturating_sub(1));
+        match self.supplied {
+            Supplied::Suspected => self.drop_supplied(),
+            Supplied::Undefined => self.supplied = Supplied::Trusted,
+            Supplied::Trusted | Supplied::Cleared => {}
+        }
+    }
+
+    /// After an abandoned attempt: decides on the next Jacobian, and tells whether that may cure
+    /// the setback.
     ///
     /// A fixed step cannot shrink, but its prediction may have led the iteration astray. So it is
     /// tried again if `forget_prediction` finds one to forget.
     pub fn reject(
         &mut self,
         setback: Option<&Setback>,
+        is_adaptive: bool,
         forget_prediction: impl FnOnce() -> bool,
-    ) -> f64 {
+    ) -> Retry {
         let has_stalled = matches!(setback, Some(Setback::Stalled { .. }));
-        if self.standing == Standing::OnTrial {
-            self.standing = if has_stalled { Standing::Cleared } else { Standing::Unquestioned };
+        let is_users = self.jacobian.is_supplied
+            && matches!(self.supplied, Supplied::Trusted | Supplied::Cleared);
+        if self.supplied == Supplied::Suspected {
+            self.supplied = if has_stalled { Supplied::Cleared } else { Supplied::Trusted };
         }
-        let Some(setback) = setback else { return 1.0 };
-        if self.jacobian.is_supplied() && !self.is_by_differences {
-            let is_suspect =
-                has_stalled && self.is_fresh() && self.standing == Standing::Unquestioned;
-            if is_suspect {
-                self.standing = Standing::OnTrial;
+        if setback.is_none() {
+            // The step is taken again from the same point, with the Jacobian that it had.
+            self.is_worth_renewal = [false; 2];
+            return Retry::Shorter;
+        }
+        let origin = std::mem::replace(&mut self.origin, Origin::None);
+        let was_distrusted = self.steps_at_start == 2;
+        if origin != Origin::Earlier {
+            // That is this step and the next, which can then grow.
+            self.steps_at_start = 2;
+            self.jacobian.differences.doubt();
+        }
+        let starts_over = !is_adaptive && (forget_prediction() || has_stalled);
+        match origin {
+            Origin::Earlier => Retry::Changed,
+            Origin::Start if is_users && !self.jacobian.is_finite() => {
+                self.supplied = Supplied::Undefined;
+                Retry::Changed
             }
-            if is_suspect || !self.jacobian.is_finite() {
-                self.age = Age::DueByDifferences;
-                return 1.0;
+            Origin::Start if is_users && has_stalled && self.supplied == Supplied::Trusted => {
+                self.supplied = Supplied::Suspected;
+                Retry::Changed
             }
-        }
-        if self.is_fresh() && matches!(setback, Setback::Diverged { .. } | Setback::Stalled { .. })
-        {
-            self.jacobian.differences.note_attempt(true);
-        }
-        let starts_over = !self.is_adaptive && (has_stalled || forget_prediction());
-        let has_remedy = starts_over || self.age == Age::Old;
-        if has_remedy || self.is_ahead {
-            self.age = Age::Due;
-        }
-        match setback {
-            _ if has_remedy => 1.0,
-            Setback::NonFinite { .. } => 0.25,
-            _ => 0.5,
+            Origin::Iterate if has_stalled => Retry::Changed,
+            _ if starts_over => Retry::Changed,
+            // Differences are taken once more, now that they are doubted.
+            Origin::Start if was_distrusted || self.jacobian.is_supplied => {
+                self.origin = origin;
+                Retry::Shorter
+            }
+            _ => Retry::Shorter,
         }
     }
 
-    #[inline]
-    fn renew(&mut self, system: &mut System<'_>, point: &Point<'_>) -> Result<(), Setback> {
-        (self.factored, self.is_ahead) = (None, false);
-        self.is_by_differences = self.age == Age::DueByDifferences;
-        if self.is_by_differences {
-            self.jacobian.evaluate_by_differences(system, point)?;
-        } else {
-            self.jacobian.evaluate(system, point)?;
+    #[cold]
+    fn drop_supplied(&mut self) {
+        tracing::warn!("the given Jacobian is wrong, so finite differences replace it");
+        (self.supplied, self.jacobian.is_supplied) = (Supplied::Trusted, false);
+    }
+
+    /// Takes a new Jacobian, at `iterate` or else at the start of the step.
+    #[inline(never)]
+    fn renew(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        iterate: Option<&Point<'_>>,
+    ) -> Result<(), Setback> {
+        let start = Point { t: step.t, y: step.y, slope: Some(step.slope) };
+        let (point, scales) = (iterate.unwrap_or(&start), (step.weights, step.h));
+        (self.origin, self.set_up_for) = (Origin::None, None);
+        match self.supplied {
+            Supplied::Trusted | Supplied::Cleared => {
+                self.jacobian.evaluate(system, point, scales)?
+            }
+            _ => self.jacobian.evaluate_by_differences(system, point, scales)?,
         }
-        self.age = Age::Fresh;
-        Ok(())
+        // On an exponential, a prediction that is a little off has a Jacobian that is far too large.
+        if self.jacobian.has_surged(system, step.h) && iterate.is_some() && !step.goal.persistent {
+            return self.renew(system, step, None);
+        }
+        self.origin = if iterate.is_some() { Origin::Iterate } else { Origin::Start };
+        self.set_up(system, step, true)
+    }
+
+    #[inline(never)]
+    fn set_up(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        is_new: bool,
+    ) -> Result<(), Setback> {
+        tracing::trace!(t = step.t, h = step.h, "factorisation");
+        let outcome = self.matrix.setup(&self.jacobian.pencil(), step.h, is_new);
+        system.stats.factorizations += self.matrix.own_factorizations().unwrap_or(1);
+        self.set_up_for = outcome.is_ok().then_some(step.h);
+        outcome.map_err(setback)
+    }
+}
+
+impl<M: NewtonMatrix> Filter for Linearization<M> {
+    fn tau(&self) -> f64 {
+        self.matrix.gamma() * self.h
+    }
+
+    fn solve(&mut self, _: &mut System<'_>, v: &mut [f64]) -> Result<(), Setback> {
+        if self.set_up_for.is_none() {
+            return Err(Setback::SingularMatrix { component: 0 });
+        }
+        self.matrix.solve(&self.jacobian.matrices, v).map_err(setback)
     }
 }

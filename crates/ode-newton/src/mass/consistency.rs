@@ -103,15 +103,6 @@ impl Constraints for Consistency {
         }
         Ok(())
     }
-
-    fn residual(&mut self, slope: &[f64], residual: &mut [f64]) {
-        self.equations.residuals(slope, &mut self.trial.residuals);
-        residual.fill(0.0);
-        let first = slope.len() - self.jacobian.pencil().n;
-        for (row, &value) in self.equations.rows.iter().zip(&self.trial.residuals) {
-            residual[first + row] = value;
-        }
-    }
 }
 
 impl Consistency {
@@ -166,10 +157,12 @@ impl Consistency {
     fn linearize(&mut self, task: &mut Task<'_, '_>, least: usize) -> Result<Option<usize>, Error> {
         for (coarseness, factor) in COARSENING.into_iter().enumerate().skip(least) {
             self.weights.iter_mut().zip(task.weights).for_each(|(own, w)| *own = factor * w);
-            let point = Point { t: task.t, y: &self.now.y, slope: None, weights: &self.weights };
+            let point = Point { t: task.t, y: &self.now.y, slope: None };
             let outcome = match coarseness {
-                0 => self.jacobian.evaluate(task.system, &point),
-                _ => self.jacobian.evaluate_by_differences(task.system, &point),
+                0 => self.jacobian.evaluate(task.system, &point, (&self.weights, 0.0)),
+                _ => {
+                    self.jacobian.evaluate_by_differences(task.system, &point, (&self.weights, 0.0))
+                }
             };
             match outcome {
                 Err(Setback::Fatal(error)) => return Err(error),

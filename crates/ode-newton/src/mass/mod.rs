@@ -40,7 +40,7 @@ pub fn constraints(
         let instead = "`radau` (or `radau5`, `radau9`, `radau13`)";
         return Err(Cause::Unsupported { what: "a system of index 2 or 3", instead }.into());
     }
-    let Some(mass) = entries(system) else { return Ok(None) };
+    let Some(mass) = system.mass_entries() else { return Ok(None) };
     let dependences = dependence::find(system.equations(), &mass, setup)?;
     match ability {
         _ if dependences.is_empty() => Ok(None),
@@ -68,17 +68,6 @@ fn factor(n: usize, mass: &[Entry], setup: &mut Setup) -> Result<Option<ShiftedL
     }
 }
 
-/// The entries of the mass matrix as it was stated, unless it is the identity.
-pub(crate) fn entries(system: &System<'_>) -> Option<Vec<Entry>> {
-    let (mass, n) = (system.mass()?, system.equations());
-    let positions = system.dimension() - n;
-    Some(
-        (0..n)
-            .flat_map(|i| mass.row(positions + i).iter().map(move |&(j, m)| (i, j - positions, m)))
-            .collect(),
-    )
-}
-
 /// The factors of a regular mass matrix, for methods that need `y'` itself.
 pub struct InverseMass {
     n: usize,
@@ -88,7 +77,7 @@ pub struct InverseMass {
 impl InverseMass {
     /// Factors the mass matrix of `system`; `None` if it is the identity.
     pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Option<Self>, Error> {
-        let Some(mass) = entries(system) else { return Ok(None) };
+        let Some(mass) = system.mass_entries() else { return Ok(None) };
         let n = system.equations();
         Ok(Some(Self { n, lu: factor(n, &mass, setup)?.ok_or_else(singular_mass)? }))
     }

@@ -1,14 +1,16 @@
 //! What the methods that solve their stages one after another share, for first and second order.
 
 mod estimate;
+mod factors;
 mod predictor;
 mod rows;
 mod solver;
 
 pub use estimate::{estimate_factor, jump_estimate};
+pub use factors::Diagonal;
 pub use predictor::Predictor;
 pub use rows::{Rows, add_mass_times};
-pub use solver::{Diagonal, Iteration, SequentialSolver, StageEquation};
+pub use solver::{Iteration, SequentialSolver, StageEquation};
 
 use ode_core::internal::{Condition, Scheme};
 

@@ -7,7 +7,7 @@
 use ode_core::Error;
 use ode_core::internal::Budget;
 
-use super::Rows;
+use super::rows::Rows;
 
 /// The most growth of the step size over which the last step is extrapolated, and its misses are.
 const MAX_REACH: f64 = 10.0;

@@ -6,17 +6,16 @@ use odekit::{Ivp, Save};
 use crate::{Findings, PATIENCE, first_order_methods, mixed_error, solver};
 
 #[test]
-fn robertson_with_a_loose_atol_is_right_or_refused() {
+fn robertson_with_a_loose_atol_is_right() {
     let (problem, mut findings) = (rober(), Findings::default());
     let reference = problem.reference(problem.span().1).unwrap();
     for method in first_order_methods() {
         for tolerance in [1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8] {
             let solver = solver(method.clone(), tolerance).max_steps(PATIENCE).save(Save::Final);
             for ivp in [problem.ivp(), problem.ivp_without_jacobian()] {
-                let error =
-                    solver.solve(ivp).map_or(0.0, |end| mixed_error(end.final_state(), &reference));
+                let error = solver.solve(ivp).map(|end| mixed_error(end.final_state(), &reference));
                 let bound = f64::min(1e3 * tolerance, 0.1);
-                findings.at_most(format!("{method}, {tolerance:e}"), Ok(error), bound);
+                findings.at_most(format!("{method}, {tolerance:e}"), error, bound);
             }
         }
     }
@@ -42,7 +41,6 @@ fn an_oscillator_may_come_to_rest_and_be_forced_again() {
     findings.assert_none();
 }
 
-/// The guard looks at components between 10 and 200 times `atol`.
 #[test]
 fn small_oscillations_raise_no_alarm() {
     const ATOL: f64 = 1e-6;

@@ -8,7 +8,7 @@ use crate::error::Cause;
 use crate::memory::Budget;
 use crate::problem::Direction;
 use crate::solution::Recorder;
-use crate::stepping::Interpolant;
+use crate::stepping::interpolant::Interpolant;
 use crate::{Error, Event};
 
 /// Zeros within this share of a step of an interrupting one fire with it.

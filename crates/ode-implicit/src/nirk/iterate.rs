@@ -6,7 +6,7 @@
 //! same solve, so that all stages stay as near to the solution as the iterate is.
 
 use ode_core::Error;
-use ode_core::internal::{Purpose, Setback, Setup, Step, System, norm};
+use ode_core::internal::{Purpose, Setback, Setup, Step, System, Trial, norm};
 use ode_newton::internal::InverseMass;
 
 use super::formula::{Formula, Order, Stage, Unknowns, slope_nodes};
@@ -34,6 +34,8 @@ pub(super) struct Iterate {
     pub unknowns: Vec<Unknowns>,
     /// The residuals, which the factors turn into corrections.
     pub corrections: Vec<Unknowns>,
+    /// The last two residuals of `Δ`, the latest first.
+    residuals: Vec<[f64; 2]>,
     /// The stages and `M⁻¹ f` there, one after another.
     states: Vec<f64>,
     slopes: Vec<f64>,
@@ -54,6 +56,7 @@ impl Iterate {
             start: setup.budget.vector(n)?,
             unknowns: setup.budget.zeros(n, 1, Purpose::Workspace)?,
             corrections: setup.budget.zeros(n, 1, Purpose::Workspace)?,
+            residuals: setup.budget.zeros(n, 1, Purpose::Workspace)?,
             states: setup.budget.zeros(n, stages, Purpose::Workspace)?,
             slopes: setup.budget.zeros(n, stages, Purpose::Workspace)?,
             inverse_mass: InverseMass::new(system, setup)?,
@@ -130,6 +133,7 @@ impl Iterate {
             // Only the stages of the last level have weights.
             let mean: f64 = (U - 1..S).map(|j| self.formula.stages[j].weight * slopes[j][i]).sum();
             residuals[i][0] = step.h * mean - unknowns[i][0];
+            self.residuals[i] = [residuals[i][0], self.residuals[i][0]];
             for m in 1..U {
                 residuals[i][m] = step.h * slopes[m - 1][i] - unknowns[i][m];
             }
@@ -160,25 +164,27 @@ impl Iterate {
         }
     }
 
-    /// Takes note of `f` at the end of the step, and returns whether that shows the equations to
-    /// hold. With a Jacobian that is far too large, `k₁` stays apart from `h f` there although the
-    /// last correction has hardly changed `f`.
-    pub fn close(&mut self, step: &Step<'_>, end_slope: &[f64]) -> bool {
-        let n = end_slope.len();
-        let mut end = end_slope;
-        if let Some(inverse) = &mut self.inverse_mass {
-            self.states[..n].copy_from_slice(end_slope);
-            inverse.apply(&mut self.states[..n]);
-            end = &self.states[..n];
+    /// Takes note of `f` at the end of the step, and writes the trial's residual: that of `k₁` if
+    /// it is an unknown, and otherwise the last one of `Δ`.
+    pub fn close(&mut self, system: &System<'_>, h: f64, iterations: usize, trial: &mut Trial) {
+        let n = trial.end_slope.len();
+        let (end, rest) = self.states.split_at_mut(n);
+        let (residual, change) = rest[..2 * n].split_at_mut(n);
+        end.copy_from_slice(&trial.end_slope);
+        self.inverse_mass.iter_mut().for_each(|inverse| inverse.apply(end));
+        for (i, u) in self.unknowns.iter_mut().enumerate() {
+            (residual[i], change[i]) = match (self.source, self.residuals[i]) {
+                (Slopes::Carried, _) => (end[i] - u[1] / h, end[i] - self.slopes[i]),
+                (_, [last, former]) => (last / h, f64::from(iterations > 1) * (last - former) / h),
+            };
+            if self.source == Slopes::Evaluated {
+                u[1] = h * end[i];
+            }
         }
-        if self.source == Slopes::Evaluated {
-            self.unknowns.iter_mut().zip(end).for_each(|(u, f)| u[1] = step.h * f);
-            return false;
+        for i in 0..n {
+            trial.residual[i] = system.mass_times(i, residual);
+            trial.slope_change[i] = system.mass_times(i, change);
         }
-        (0..n).all(|i| {
-            let excused = 4.0 * (step.h * (end[i] - self.slopes[i])).abs();
-            ((step.h * end[i] - self.unknowns[i][1]).abs() - excused) * step.weights[i] <= 1.0
-        })
     }
 
     /// Why the iteration failed: `f` was not finite, or else the largest correction is blamed.

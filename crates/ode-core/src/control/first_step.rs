@@ -3,21 +3,20 @@
 //! Like the rule of Hairer, Nørsett & Wanner I, II.4, it looks at `y`, `y'` and `y''`, but it has
 //! no constant with the unit of time.
 
-use super::Driver;
+use super::state::StepControl;
 use crate::Error;
+use crate::problem::System;
 use crate::stepping::norm;
 
-/// The first step covers at most this share of the span, lest a quiet start hide what follows.
-const SPAN_SHARE: f64 = 0.01;
-/// The share of the time scale over which `y''` is measured.
-const PROBE_SHARE: f64 = 0.01;
-/// A step of one time scale has about the reciprocal of this as its relative error.
-const ERROR_CONSTANT: f64 = 100.0;
+/// The small share that the same rule has. It is that of the time scale over which `y''` is
+/// measured, the relative error of a step of one time scale, and the most of the span that the
+/// first step covers, lest a quiet start hide what follows.
+const SHARE: f64 = 0.01;
 
-impl Driver<'_> {
-    pub(super) fn choose_first_step(&mut self) -> Result<f64, Error> {
-        let accuracy = self.tolerance.accuracy(self.now.size);
-        let Self { system, now, trial, clock, .. } = self;
+impl StepControl {
+    pub fn choose_first_step(&mut self, system: &mut System<'_>) -> Result<f64, Error> {
+        let accuracy = self.tolerance.accuracy();
+        let Self { now, trial, clock, .. } = self;
         let speed = match system.mass() {
             None => norm::weighted(&now.slope, &now.weights),
             Some(mass) => norm::largest((0..now.y.len()).filter_map(|i| {
@@ -26,7 +25,7 @@ impl Driver<'_> {
             })),
         };
         let mut time_scale = (1.0 / (accuracy * speed)).min(clock.length());
-        let probe = PROBE_SHARE * time_scale;
+        let probe = SHARE * time_scale;
         if system.mass().is_none() && probe > 0.0 {
             let h = clock.direction() * probe.min(clock.remaining(clock.next_stop(clock.span().1)));
             for (i, point) in trial.end_state.iter_mut().enumerate() {
@@ -42,8 +41,7 @@ impl Driver<'_> {
                 probe
             };
         }
-        let size =
-            time_scale * (ERROR_CONSTANT * accuracy).powf(1.0 / self.stepper.profile().error_order);
-        Ok(size.min(SPAN_SHARE * self.clock.length()).max(1e6 * self.clock.resolution()))
+        let size = time_scale * (accuracy / SHARE).powf(1.0 / self.stepper.profile().error_order);
+        Ok(size.min(SHARE * self.clock.length()).max(1e6 * self.clock.resolution()))
     }
 }

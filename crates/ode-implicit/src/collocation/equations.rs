@@ -1,16 +1,82 @@
-//! One simplified Newton iteration for the stage equations.
+//! The stage equations of a collocation step, as the Newton iteration sees them.
 //!
 //! The residual `h (A ⊗ I) F - (I ⊗ M) Z` is formed before any change of basis. So the converged
 //! stages do not depend on the way of solving, nor suffer from an ill-conditioned eigenbasis.
 
-use ode_core::internal::{Mass, Setback, norm};
+use bytemuck::{cast_slice, cast_slice_mut};
+use ode_core::Error;
+use ode_core::internal::{Mass, Setback, Step, System, norm};
 use ode_linalg::internal::{F4, Isa, Sweep, unhoisted};
+use ode_newton::internal::{Linearization, Point, Renewal, StageEquations};
 
-use super::formula::MAX_STAGES;
-use super::workspace::Stages;
+use super::filters::MAX_STAGES;
+use super::formula::Formula;
+use super::matrix::Matrix;
+use super::workspace::{Parts, Stages};
+
+/// The equations of one step with `S` stages, for one instruction set.
+pub(super) struct Equations<'e, I, const S: usize> {
+    pub isa: I,
+    pub formula: &'static Formula,
+    pub step: &'e Step<'e>,
+    pub times: [f64; S],
+    pub linearization: &'e mut Linearization<Matrix>,
+    pub work: Parts<'e, S>,
+}
+
+impl<I: Isa, const S: usize> StageEquations for Equations<'_, I, S> {
+    #[inline(always)]
+    fn evaluate(&mut self, system: &mut System<'_>) -> Result<(), Error> {
+        let Parts { stages, spare, .. } = &mut self.work;
+        if self.formula.end_stage.is_none() {
+            // The last two values of `f` at the last stage will show whether the iteration stagnates.
+            spare[..stages.blocks].copy_from_slice(&stages.slopes[(S - 1) * stages.blocks..]);
+        }
+        system.rhs_stages(&self.times, cast_slice(stages.states), cast_slice_mut(stages.slopes))
+    }
+
+    #[inline(always)]
+    fn linearize(&mut self, system: &mut System<'_>, renewal: Renewal) -> Result<(), Setback> {
+        let j = self.formula.jacobian_stage;
+        self.linearization.update(system, self.step, renewal, || {
+            let (y, slope) = self.work.stages.point(j);
+            Point { t: self.times[j], y, slope: Some(slope) }
+        })
+    }
+
+    /// The correction is added as it is found, so that it need not go through memory.
+    #[inline(always)]
+    fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback> {
+        let Parts { stages, backup, .. } = &mut self.work;
+        if self.step.goal.persistent {
+            backup[..stages.blocks].copy_from_slice(stages.increments);
+        }
+        system.stats.newton_iterations += 1;
+        let (matrix, pencil) = self.linearization.parts();
+        let mut iteration =
+            Iteration::new(&self.formula.spread.a, self.step.h, system.mass(), stages);
+        matrix.system.correct(self.isa, pencil, &mut iteration, &mut matrix.scratch);
+        Ok(iteration.norm(self.isa))
+    }
+
+    #[inline(always)]
+    fn conclude(&mut self, is_corrected: bool) {
+        let Parts { stages, backup, .. } = &mut self.work;
+        if !is_corrected {
+            for block in 0..stages.blocks {
+                stages.set(self.isa, block, backup[block]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn failure(&self) -> Setback {
+        failure(self.work.stages.slopes, self.work.stages.increments, self.step.weights)
+    }
+}
 
 /// The two ends of one iteration.
-pub(super) struct Iteration<'a, 'w, const S: usize> {
+struct Iteration<'a, 'w, const S: usize> {
     a: &'a [[F4; MAX_STAGES]; MAX_STAGES],
     h: f64,
     mass: Option<&'a Mass>,
@@ -123,11 +189,7 @@ fn mass_product<const S: usize>(
 
 /// Why the iteration failed: `f` was not finite, or else the component that moved the most is blamed.
 #[cold]
-pub(super) fn failure<const S: usize>(
-    slopes: &[F4],
-    increments: &[[F4; S]],
-    weights: &[f64],
-) -> Setback {
+fn failure<const S: usize>(slopes: &[F4], increments: &[[F4; S]], weights: &[f64]) -> Setback {
     if let Err(setback) =
         Setback::require_finite(bytemuck::cast_slice(slopes), 4 * increments.len())
     {
@@ -135,10 +197,4 @@ pub(super) fn failure<const S: usize>(
     }
     let moved = |i: usize| (increments[i / 4][S - 1].lanes()[i % 4] * weights[i]).abs().to_bits();
     Setback::Diverged { component: (0..weights.len()).max_by_key(|&i| moved(i)).unwrap_or(0) }
-}
-
-/// The factor on the error that an iteration may leave. Those errors tend to have one sign and add
-/// up over the steps, of which a higher accuracy takes more.
-pub(super) fn strictness(accuracy: f64) -> f64 {
-    (8.0 * accuracy.sqrt().sqrt()).clamp(0.03, 1.0)
 }

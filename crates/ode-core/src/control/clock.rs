@@ -8,7 +8,7 @@ use crate::stepping::norm::{larger, smaller};
 
 /// A step that has been fitted to the next stop.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stride {
+pub(crate) struct Stride {
     /// Its size, with the sign of the direction.
     pub h: f64,
     /// The time at its end.
@@ -17,7 +17,7 @@ pub(super) struct Stride {
     elapsed: Option<f64>,
 }
 
-pub(super) struct Clock {
+pub(crate) struct Clock {
     span: (f64, f64),
     direction: f64,
     /// Those within the span, in the order of the run.
@@ -95,6 +95,16 @@ impl Clock {
     /// Steps below this size would be lost in the time elapsed.
     pub fn resolution(&self) -> f64 {
         larger(4.0 * f64::EPSILON * self.elapsed, 1e-290)
+    }
+
+    /// Steps below this size would be lost in the time itself, or in that since the start.
+    pub fn spacing(&self) -> f64 {
+        4.0 * f64::EPSILON * self.t.abs().max((self.t - self.span.0).abs())
+    }
+
+    /// Counts from the present time, so that any step is resolved.
+    pub fn move_origin(&mut self) {
+        (self.origin, self.elapsed) = (self.t, 0.0);
     }
 
     /// An adaptive step of about `size` and at most `max_size`, which leaves no sliver before `stop`.

@@ -1,43 +1,14 @@
-//! Uses of the filter `F = (M - γhJ)⁻¹ M`, which keeps the slow components of a vector and removes
-//! the stiff ones, for methods whose stages are no guide to the solution of a stiff problem.
-//!
-//! Throughout, `resolve` replaces a vector `v` by about `(M - γhJ)⁻¹ v`, and `smooth` by `F v`.
+//! Dense output for methods whose stages are no guide to the solution of a stiff problem.
 
 use std::sync::LazyLock;
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Condition, Interpolant, Scheme, Setback, Step, System, norm};
-
-/// Replaces `v` by `M v`.
-#[inline]
-pub(crate) fn times_mass(system: &System<'_>, v: &mut [f64], scratch: &mut [f64]) {
-    if let Some(mass) = system.mass() {
-        scratch.copy_from_slice(v);
-        v.iter_mut().enumerate().for_each(|(i, x)| *x = mass.row_times(i, scratch));
-    }
-}
-
-/// Raises each component of `error` to that of `(I - F)ᵖᵒʷᵉʳ distance`, if that is larger.
-///
-/// A method with `|R(∞)| = 1` carries a stiff error along unchanged, and many estimates are blind
-/// to it. A filtered defect shows that `distance` from the solution, but has too low an order in
-/// the slow components. There each factor `I - F` adds an order.
-pub(crate) fn include_stiff_part(
-    smooth: &mut impl FnMut(&mut [f64]),
-    power: usize,
-    [distance, scratch]: [&mut [f64]; 2],
-    error: &mut [f64],
-) {
-    for _ in 0..power {
-        scratch.copy_from_slice(distance);
-        smooth(scratch);
-        distance.iter_mut().zip(&*scratch).for_each(|(whole, slow)| *whole -= slow);
-    }
-    norm::raise(error, distance);
-}
+use ode_core::internal::{
+    Budget, Condition, Filter, Interpolant, Scheme, Setback, Step, System, norm,
+};
 
 /// A polynomial from values and slopes, and the nodes at which [`DenseOutput`] corrects it.
-pub(crate) struct Outline {
+pub struct Outline {
     draft: Scheme,
     /// The Chebyshev extrema after 0, of which the last is 1.
     nodes: Vec<f64>,
@@ -45,7 +16,7 @@ pub(crate) struct Outline {
 }
 
 /// The cubic from the increment and the slopes at the start and at the end.
-pub(crate) static CUBIC: LazyLock<Outline> =
+pub static CUBIC: LazyLock<Outline> =
     LazyLock::new(|| Outline::new(&[Condition::Slope(0.0), Condition::Slope(1.0)]));
 
 impl Outline {
@@ -71,7 +42,7 @@ impl Outline {
 /// A slope `h f` carries `hJ` times the error of its state, and so does a polynomial built on it.
 /// Adding the filtered defect at some nodes puts the stiff components back on the solution there,
 /// and costs the slow ones no order.
-pub(crate) struct DenseOutput {
+pub struct DenseOutput {
     outline: &'static Outline,
     /// The data of the outline, one vector after another; then the increments at the nodes.
     data: Vec<f64>,
@@ -80,6 +51,7 @@ pub(crate) struct DenseOutput {
 }
 
 impl DenseOutput {
+    /// Room for `n` components.
     pub fn new(outline: &'static Outline, n: usize, budget: &mut Budget) -> Result<Self, Error> {
         Ok(Self {
             outline,
@@ -100,28 +72,28 @@ impl DenseOutput {
     /// of the `rounds`. The stiff and the algebraic components keep the guess.
     pub fn improve_slope(
         &mut self,
-        system: &System<'_>,
-        resolve: &mut impl FnMut(&mut [f64]),
+        system: &mut System<'_>,
+        filter: &mut dyn Filter,
         j: usize,
         (h, f): (f64, &[f64]),
         rounds: usize,
-    ) {
+    ) -> Result<(), Setback> {
         let slope = &mut self.data[j * f.len()..][..f.len()];
         for _ in 0..rounds {
             for (i, defect) in self.defect.iter_mut().enumerate() {
                 *defect = h * f[i] - system.mass_times(i, slope);
             }
-            resolve(&mut self.defect);
-            slope.iter_mut().zip(&self.defect).for_each(|(slope, change)| *slope += change);
+            filter.solve(system, &mut self.defect)?;
+            norm::add(slope, &self.defect);
         }
+        Ok(())
     }
 
     /// Writes the interpolant from the data that have been set, which it uses up.
     pub fn finish(
         &mut self,
         system: &mut System<'_>,
-        resolve: &mut impl FnMut(&mut [f64]),
-        gamma: f64,
+        filter: &mut dyn Filter,
         step: &Step<'_>,
         interpolant: &mut Interpolant,
     ) -> Result<(), Setback> {
@@ -130,14 +102,12 @@ impl DenseOutput {
         interpolant.fit(&outline.draft, step.y, |j, i| data[j * n + i]);
         data.copy_within(..n, inner_nodes.len() * n);
         for (&theta, value) in inner_nodes.iter().zip(data.chunks_exact_mut(n)) {
-            interpolant.state(theta, value);
-            interpolant.slope(theta, slope);
-            system.rhs(step.t + theta * step.h, value, defect)?;
-            Setback::require_finite(defect, n)?;
-            for (i, defect) in defect.iter_mut().enumerate() {
-                *defect = gamma * (step.h * *defect - system.mass_times(i, slope));
-            }
-            resolve(defect);
+            filter.defect_at(
+                system,
+                interpolant,
+                (step.t, step.h, theta),
+                [value, slope, defect],
+            )?;
             (0..n).for_each(|i| value[i] = (value[i] - step.y[i]) + defect[i]);
         }
         interpolant.fit(&outline.corrected, step.y, |j, i| data[j * n + i]);

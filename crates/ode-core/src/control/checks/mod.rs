@@ -1,0 +1,94 @@
+//! The checks of a step that its own error estimate cannot make, for every method.
+//!
+//! To add one, implement [`Check`] in a file of its own, and list it in [`Checks::apply`].
+
+mod candidate;
+mod damping;
+mod dense;
+mod jumps;
+mod signs;
+mod stagnation;
+
+pub(super) use candidate::Candidate;
+pub(super) use jumps::Chord;
+
+use candidate::Check;
+use damping::Damping;
+use dense::DenseOutputError;
+use jumps::Jumps;
+use signs::Signs;
+use stagnation::Stagnation;
+
+use super::tolerance::Point;
+use crate::Error;
+use crate::problem::System;
+use crate::stepping::filter::Filter;
+use crate::stepping::interpolant::Interpolant;
+use crate::stepping::method::Setup;
+use crate::stepping::setback::Setback;
+use crate::stepping::stepper::{Profile, Trial};
+
+/// The checks that a run needs. A fixed step has only the first, since it cannot be shortened.
+pub(super) struct Checks {
+    stagnation: Stagnation,
+    damping: Option<Damping>,
+    signs: Option<Signs>,
+    dense: Option<DenseOutputError>,
+    jumps: Option<Jumps>,
+}
+
+impl Checks {
+    pub fn new(n: usize, profile: &Profile, setup: &mut Setup) -> Result<Self, Error> {
+        let (adaptive, budget) = (setup.adaptive, &mut setup.budget);
+        Ok(Self {
+            stagnation: Stagnation::new(n, budget)?,
+            damping: adaptive.then(|| Damping::new(n, profile, budget)).transpose()?,
+            signs: adaptive.then(|| Signs::new(n, budget)).transpose()?,
+            dense: adaptive.then(|| DenseOutputError::new(n, budget)).transpose()?,
+            jumps: (adaptive && !profile.sees_jumps).then(|| Jumps::new(n, budget)).transpose()?,
+        })
+    }
+
+    /// Runs the checks in turn, until one finds too large an error or a setback.
+    #[inline]
+    pub fn apply(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<(), Setback> {
+        // Has the iteration really converged? If not, no error that it has estimated means anything.
+        self.stagnation.check(candidate)?;
+        candidate.interpolate_if_asked()?;
+        // Does the step hand on a stiff error, which must be damped?
+        candidate.undergo(self.damping.as_mut())?;
+        // Has a component crossed zero although `f` would not let it?
+        candidate.undergo(self.signs.as_mut())?;
+        // Is the interpolant as accurate as the end?
+        candidate.undergo(self.dense.as_mut())?;
+        // Has `f` jumped where the error estimate is blind?
+        candidate.undergo(self.jumps.as_mut())
+    }
+
+    /// Forgets the steps so far, for a start from `y`.
+    pub fn restart(&mut self, system: &mut System<'_>, y: &[f64]) {
+        self.stagnation.restart();
+        self.signs.iter().for_each(|signs| signs.restart(system, y));
+        self.jumps.iter_mut().for_each(Jumps::restart);
+    }
+
+    /// Takes in the step of size `h` from `start`, which stands.
+    #[inline]
+    pub fn accept(&mut self, system: &mut System<'_>, h: f64, start: &Point, trial: &Trial) {
+        self.signs.iter().for_each(|signs| signs.accept(system, start, &trial.end_state));
+        self.jumps.iter_mut().for_each(|jumps| jumps.accept(h, &start.slope, &trial.end_slope));
+    }
+
+    /// See [`Damping::at_cut`].
+    pub fn damp_at_cut(
+        &mut self,
+        system: &mut System<'_>,
+        filter: &mut dyn Filter,
+        interpolant: &Interpolant,
+        at: (f64, f64, f64),
+        now: &mut Point,
+    ) -> Result<(), Setback> {
+        let Some(damping) = &mut self.damping else { return Ok(()) };
+        damping.at_cut(system, filter, interpolant, at, now)
+    }
+}

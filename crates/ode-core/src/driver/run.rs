@@ -1,0 +1,320 @@
+//! A run: the user's functions beside the state of the steps.
+
+use super::events::{Events, Passage};
+use crate::control::{Found, Output, StepControl, require_finite};
+use crate::error::{Cause, invalid};
+use crate::memory::Budget;
+use crate::problem::{Definition, Observer, System};
+use crate::settings::Settings;
+use crate::solution::Recorder;
+use crate::stepping::method::{Build, Inconsistency, Setup};
+use crate::{Error, Save, Solution, Stats, Status};
+
+pub(crate) struct Driver<'a> {
+    system: System<'a>,
+    events: Events<'a>,
+    observer: Option<Observer<'a>>,
+    pub(super) control: StepControl,
+    first_step: Option<f64>,
+    max_memory: usize,
+    initial_values: Inconsistency,
+    /// Whether the steps can go on from the present state; false if a start failed halfway.
+    is_started: bool,
+}
+
+impl<'a> Driver<'a> {
+    /// Checks the problem and the settings, and allocates all that the steps will need.
+    pub fn new(
+        definition: Definition<'a>,
+        method: &dyn Build,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let budget = Budget::new(settings.max_memory).leaving(definition.bookkeeping());
+        budget.check_headroom()?;
+        let (mut system, course) = System::new(definition)?;
+        let n = system.dimension();
+        settings.check(n, course.span)?;
+        let mut setup = Setup {
+            budget,
+            threads: settings.threads,
+            instructions: settings.instructions,
+            adaptive: settings.fixed_step.is_none(),
+        };
+        system.detect_structure(&course, setup.budget)?;
+        let engine = method.build(&system, &mut setup)?;
+        let output = match settings.save {
+            _ if !course.events.is_empty() => Output::Events,
+            Save::Steps | Save::Final if settings.global_tolerance.is_none() => Output::Nothing,
+            _ => Output::Interpolants,
+        };
+        let start = (course.span, course.y0, course.breakpoints);
+        Ok(Self {
+            control: StepControl::new(&mut system, engine, start, output, settings, &mut setup)?,
+            system,
+            events: Events::new(course.events, n, &mut setup.budget)?,
+            observer: course.observer,
+            first_step: settings.first_step,
+            max_memory: settings.max_memory,
+            initial_values: if course.repair {
+                Inconsistency::Repair
+            } else {
+                Inconsistency::Refuse
+            },
+            is_started: false,
+        })
+    }
+
+    pub fn time(&self) -> f64 {
+        self.control.clock.time()
+    }
+
+    pub fn state(&self) -> &[f64] {
+        &self.control.now.y
+    }
+
+    pub fn span(&self) -> (f64, f64) {
+        self.control.clock.span()
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.system.stats
+    }
+
+    pub fn output_budget(&self) -> Budget {
+        // The solution, or the error, ends with two copies of the final state.
+        Budget::new(self.max_memory).leaving(2 * size_of_val(self.state()))
+    }
+
+    pub fn recorder<'s>(&self, save: &'s Save) -> Recorder<'s> {
+        Recorder::new(
+            save,
+            self.system.order(),
+            self.control.clock.direction(),
+            self.output_budget(),
+        )
+    }
+
+    /// Solves the problem from its initial state.
+    pub fn run(&mut self, save: &Save) -> Result<Solution, Error> {
+        let mut recorder = self.recorder(save);
+        let started = self.rewind();
+        let recorded = recorder.point(self.time(), self.state());
+        let status =
+            match started.and(recorded).and_then(|()| self.advance(self.span().1, &mut recorder)) {
+                Ok(status) => status,
+                Err(error) if error.is_stop_request() => Status::Stopped,
+                Err(error) => return Err(self.explain(error, recorder)),
+            };
+        Ok(recorder.finish(self.time(), self.state(), status, self.stats()))
+    }
+
+    /// Steps until `target`, a terminal event or a stop.
+    pub fn advance(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
+        self.foresee_steps(target)?;
+        let mut steps = 0;
+        while self.time() != target {
+            if steps == self.control.limits.steps {
+                return Err(self.control.out_of_steps(&self.system));
+            }
+            steps += 1;
+            if let status @ (Status::TerminalEvent | Status::Stopped) =
+                self.step(target, recorder)?
+            {
+                return Ok(status);
+            }
+        }
+        Ok(self.status())
+    }
+
+    /// Takes one step towards `target`.
+    pub fn step(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
+        if self.control.clock.is_finished() {
+            return Ok(Status::Finished);
+        }
+        let stop = self.control.clock.next_stop(target);
+        let mut status = None;
+        if self.control.has_nothing_to_solve(stop) {
+            self.control.clock.advance(self.control.clock.landing(stop));
+            recorder.unchanged_until(stop, self.state())?;
+        } else {
+            status = self.take_step(stop, recorder)?;
+        }
+        if self.control.clock.is_at_breakpoint() && !self.control.clock.is_finished() {
+            self.start_afresh(Inconsistency::Repair)?;
+            recorder.jump(self.time(), self.state())?;
+        }
+        let (t, y) = (self.time(), &self.control.now.y);
+        if self.observer.as_mut().is_some_and(|observe| observe(t, y).is_break()) {
+            status = status.or(Some(Status::Stopped));
+        }
+        Ok(status.unwrap_or(self.status()))
+    }
+
+    /// Finds a step, looks for events in it, records it, and moves to its end or to an event.
+    #[inline]
+    fn take_step(
+        &mut self,
+        stop: f64,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<Option<Status>, Error> {
+        let (start, has_events) = (self.time(), !self.events.is_empty());
+        let is_interpolated = |end| has_events || recorder.interpolates_before(end);
+        let found = self.control.find_step(&mut self.system, stop, is_interpolated)?;
+        let (stride, is_interpolated) = match &found {
+            Found::Step(attempt) => (attempt.stride, attempt.is_interpolated),
+            Found::Edge(stride, _) => (*stride, true),
+        };
+        let (interpolant, trial) = (&self.control.interpolant, &self.control.trial);
+        let (h, end) = (stride.h, stride.end);
+        let passage = Passage { start, h, end, interpolant, end_state: &trial.end_state };
+        let cut = self.events.scan(&passage, recorder)?;
+        let accepted = match found {
+            Found::Step(attempt) => Some(attempt),
+            Found::Edge(_, error) if cut.is_none() => return Err(error),
+            Found::Edge(..) => None,
+        };
+        let end = cut.map_or(end, |theta| passage.time(theta));
+        if is_interpolated {
+            recorder.within(start, h, end, interpolant)?;
+        }
+        self.system.stats.accepted_steps += 1;
+        tracing::trace!(t = start, h, error = accepted.as_ref().map(|a| a.error), "step accepted");
+        if let Some(theta) = cut {
+            passage.state(theta, &mut self.control.now.y);
+            self.control.clock.set(end);
+            return self.interrupt(accepted.map(|_| (start, h, theta)), recorder);
+        }
+        let outcome =
+            accepted.map_or(Ok(()), |accepted| self.control.commit(&mut self.system, &accepted));
+        recorder.point(end, self.state()).and(outcome).map(|()| None)
+    }
+
+    /// Carries out the events at which a step was cut. Unless that was the line across the edge of
+    /// the domain of `f`, `cut` has the start of the step, its size and the `θ` of the place.
+    fn interrupt(
+        &mut self,
+        cut: Option<(f64, f64, f64)>,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<Option<Status>, Error> {
+        let t = self.time();
+        self.is_started = false;
+        recorder.point(t, self.state())?;
+        // A terminal event often guards the edge of the domain of `f`, so `f` is left alone there.
+        let is_terminal = self.events.is_terminal();
+        if !is_terminal {
+            self.control.correct_at_cut(&mut self.system, cut)?;
+        }
+        self.events.rest_at(t, &self.control.now.y);
+        let longest_step = self.events.act(t, &mut self.control.now.y)?;
+        if !is_terminal {
+            self.start_afresh(Inconsistency::Repair)?;
+            if self.control.is_adaptive() && !self.control.clock.is_finished() {
+                let size = self.control.choose_first_step(&mut self.system)?;
+                self.control.next_size = Some(size.min(longest_step));
+            }
+        }
+        require_finite(self.state())?;
+        recorder.jump(t, self.state())?;
+        Ok(is_terminal.then_some(Status::TerminalEvent))
+    }
+
+    /// Goes to the initial state.
+    pub fn rewind(&mut self) -> Result<Status, Error> {
+        self.events.forget();
+        self.start_at(self.span().0, None)
+    }
+
+    /// Goes to the state `y` at time `t`, after checking both.
+    pub fn restart(&mut self, t: f64, y: &[f64]) -> Result<Status, Error> {
+        let (t, n) = (self.check_time("t", t, self.span().0)?, self.state().len());
+        if y.len() != n {
+            return Err(invalid(
+                "y",
+                format_args!("has length {}, but the state has length {n}", y.len()),
+            ));
+        }
+        require_finite(y)?;
+        if t != self.time() {
+            self.events.forget();
+        }
+        self.start_at(t, Some(y))
+    }
+
+    fn start_at(&mut self, t: f64, y: Option<&[f64]>) -> Result<Status, Error> {
+        self.control.place(&mut self.system, t, y);
+        self.start_afresh(self.initial_values)?;
+        self.control.next_size = self.first_step;
+        Ok(self.status())
+    }
+
+    /// Starts afresh if the model is no longer the one that the last step saw.
+    pub fn notice_changes(&mut self) -> Result<(), Error> {
+        if self.control.clock.is_finished() {
+            return Ok(());
+        }
+        if self.is_started && !self.control.has_model_changed(&mut self.system)? {
+            return self.events.arm(self.time(), &self.control.now.y);
+        }
+        // A start that a terminal event has put off may repair; one that has failed must fail again.
+        let may_repair = self.is_started || self.events.has_just_fired();
+        self.start_afresh(if may_repair { Inconsistency::Repair } else { self.initial_values })
+    }
+
+    /// Forgets the steps so far, and prepares to go on from the present time and state.
+    fn start_afresh(&mut self, policy: Inconsistency) -> Result<(), Error> {
+        let t = self.time();
+        self.is_started = false;
+        require_finite(self.state())?;
+        self.control.clock.set(t);
+        if self.control.clock.is_finished() || self.state().is_empty() {
+            return Ok(());
+        }
+        self.control.start(&mut self.system, policy)?;
+        self.events.arm(t, &self.control.now.y)?;
+        self.is_started = true;
+        Ok(())
+    }
+
+    /// Returns `t` if it lies between `from` and the end of the span, forgiving the rounding
+    /// errors of a caller who adds up ticks.
+    pub fn check_time(&self, argument: &'static str, t: f64, from: f64) -> Result<f64, Error> {
+        let end = self.span().1;
+        let (low, high) = (from.min(end), from.max(end));
+        let slack = 1e-12 * self.control.clock.length() + 4.0 * f64::EPSILON * t.abs();
+        if t.is_finite() && (low - slack..=high + slack).contains(&t) {
+            return Ok(t.clamp(low, high));
+        }
+        Err(invalid(
+            argument,
+            format_args!("the time {t:?} is not between {from:?} and the end of the span, {end:?}"),
+        ))
+    }
+
+    /// Adds the time, the step size and the solution so far to an error.
+    #[cold]
+    pub fn explain(&self, error: Error, recorder: Recorder<'_>) -> Error {
+        let partial = recorder.finish(self.time(), self.state(), Status::Unfinished, self.stats());
+        error.at(self.time(), self.control.last_attempt).with_partial(partial)
+    }
+
+    fn status(&self) -> Status {
+        if self.control.clock.is_finished() { Status::Finished } else { Status::Unfinished }
+    }
+
+    /// Refuses at once a bound on the step size that would break the limit on steps far in the
+    /// future, unless an event or the observer may end the run before.
+    fn foresee_steps(&self, target: f64) -> Result<(), Error> {
+        let limits = &self.control.limits;
+        let (argument, size) = match limits.fixed_step {
+            Some(size) if size <= limits.max_step => ("fixed_step", size),
+            _ => ("max_step", limits.max_step),
+        };
+        let (steps, limit) = (self.control.clock.remaining(target) / size, limits.steps);
+        let may_end_early = self.events.can_end_the_run() || self.observer.is_some();
+        // A run that is cheap to follow up to a low limit is followed, for its partial solution.
+        if steps > limit as f64 + 1.0 && limit > 100_000 && !may_end_early {
+            return Err(Cause::TooManySteps { argument, steps, limit }.into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+//! The one simplified Newton iteration, for the stage equations of every method
+//! (Hairer & Wanner II, IV.8). With the mass matrix in place of Newton's, it is also the
+//! fixed-point iteration.
+
+use ode_core::Error;
+use ode_core::internal::{Setback, System};
+
+use crate::convergence::{ConvergenceTest, Verdict};
+use crate::jacobian::Renewal;
+
+/// A component that has kept its sign is predicted to lose at most this share of its value in a
+/// step. At zero and beyond it, the Jacobian may be quite unlike that along the solution.
+pub const MOST_DECAY: f64 = 0.9;
+
+/// Equations for stage values, with an iterate that holds a prediction at first.
+pub trait StageEquations {
+    /// Evaluates `f` at the iterate.
+    fn evaluate(&mut self, system: &mut System<'_>) -> Result<(), Error>;
+
+    /// Brings the Jacobian and the iteration matrix up to date.
+    fn linearize(&mut self, system: &mut System<'_>, renewal: Renewal) -> Result<(), Setback>;
+
+    /// Finds the correction for the residual of the iterate, and returns its weighted norm.
+    fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback>;
+
+    /// Keeps the iterate with that correction, or without it.
+    fn conclude(&mut self, is_corrected: bool);
+
+    /// The setback for an iteration that is given up, which names the component to blame.
+    fn failure(&self) -> Setback;
+}
+
+/// Iterates until `test` is met, and returns it, with the count and the rate of the iterations.
+#[inline(always)]
+pub fn iterate(
+    system: &mut System<'_>,
+    equations: &mut impl StageEquations,
+    mut test: ConvergenceTest,
+    first: Renewal,
+) -> Result<ConvergenceTest, Setback> {
+    let mut renewal = Some(first);
+    loop {
+        equations.evaluate(system)?;
+        if let Some(renewal) = renewal.take() {
+            equations.linearize(system, renewal)?;
+        }
+        let correction = equations.correct(system)?;
+        tracing::trace!(correction, "iteration");
+        let verdict = test.judge(correction);
+        if verdict == Verdict::Diverged {
+            return Err(equations.failure());
+        }
+        equations.conclude(verdict != Verdict::Relinearize);
+        match verdict {
+            Verdict::Converged => return Ok(test),
+            Verdict::Relinearize => renewal = Some(Renewal::AtIterate),
+            _ => {}
+        }
+    }
+}
