@@ -1,0 +1,9 @@
+//! Small models of the kinds that users report trouble with, each as a family over its parameters.
+//!
+//! All of them are sound, so a refusal fails a test as a wrong answer does.
+
+mod circuits;
+mod common;
+mod noise;
+mod signs;
+mod switches;

@@ -1,0 +1,113 @@
+//! A step may not carry a component across zero where `f` would not, and must where it would.
+
+use std::f64::consts::PI;
+
+use odekit::Ivp;
+
+use crate::common::*;
+
+/// The substrate is used up, and `X + S / 2` is constant. The rate has a pole at `S = -K`.
+#[test]
+fn monod_growth_stops_when_the_substrate_is_gone() {
+    let mut findings = Findings::default();
+    for method in methods() {
+        for (saturation, tolerances) in [(1e-3, DEFAULT), (1e-6, DEFAULT), (1e-2, LOOSE), (1e-4, LOOSE)] {
+            // The mirror image and other units are the same problem.
+            for unit in [1.0, -1e-6] {
+                let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
+                    let rate = y[0] * y[1] / (saturation * unit + y[1]);
+                    dy.copy_from_slice(&[0.5 * rate, -rate]);
+                };
+                let ivp = Ivp::new(rhs, (0.0, 24.0), [0.1 * unit, 20.0 * unit]);
+                let run = solver(&method, (tolerances.0, tolerances.1 * unit.abs())).solve(ivp);
+                let case = format!("{method}, K = {saturation}, unit {unit}");
+                findings.at_most(case, run, distance(&[10.1 * unit, 0.0]), 100.0 * tolerances.0 * unit.abs());
+            }
+        }
+    }
+    findings.assert_none();
+}
+
+#[test]
+fn saturated_elimination_ends_at_zero_with_any_mass_and_in_either_direction() {
+    let mut findings = Findings::default();
+    for method in methods() {
+        for (saturation, mass, end) in [(1e-4, 1.0, 20.0), (1e-2, -3.0, 20.0), (1e-7, 1.0, -1e3)] {
+            for tolerances in [DEFAULT, LOOSE] {
+                let factor = -mass * f64::signum(end);
+                let rhs = |_: f64, y: &[f64], dy: &mut [f64]| dy[0] = factor * y[0] / (saturation + y[0]);
+                let run = solver(&method, tolerances).solve(Ivp::new(rhs, (0.0, end), [10.0]).mass_diagonal(vec![mass]));
+                let case = format!("{method}, K = {saturation}, {tolerances:?}");
+                findings.at_most(case, run, distance(&[0.0]), 10.0 * tolerances.1);
+            }
+        }
+    }
+    findings.assert_none();
+}
+
+/// Two forms in fast equilibrium would jump the pole together, each driven by the other.
+#[test]
+fn a_pool_of_two_forms_is_not_overdrawn() {
+    let mut findings = Findings::default();
+    for method in stiff_methods() {
+        let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
+            let exchange = 1e4 * (y[0] - y[1]);
+            dy.copy_from_slice(&[-exchange - y[0] / (1e-4 + y[0]), exchange]);
+        };
+        let run = solver(&method, LOOSE).solve(Ivp::new(rhs, (0.0, 40.0), [5.0, 5.0]));
+        findings.at_most(method.to_string(), run, distance(&[0.0, 0.0]), 1e-5);
+    }
+    findings.assert_none();
+}
+
+/// The solution changes sign again and again while it is far below `atol`, and then grows.
+#[test]
+fn a_forcing_that_wakes_late_is_followed() {
+    let mut findings = Findings::default();
+    for method in methods() {
+        for (growth, omega) in [(2.0, 5.0), (1.0, 3.0), (4.0, 7.0)] {
+            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
+                dy[0] = -y[0] + (growth * (t - 30.0)).exp() * (omega * t).sin();
+            };
+            let (phase, a) = (30.0 * omega, growth + 1.0);
+            let exact = (a * phase.sin() - omega * phase.cos()) / (a * a + omega * omega);
+            let run = solver(&method, DEFAULT).solve(Ivp::new(rhs, (0.0, 30.0), [0.0]));
+            findings.at_most(format!("{method}, growth {growth}"), run, distance(&[exact]), 1e-4);
+        }
+    }
+    findings.assert_none();
+}
+
+/// A cold end drives a front of sign changes through the grid, many nodes in each step.
+#[test]
+fn a_front_of_sign_changes_costs_no_steps() {
+    let n = 1000;
+    let solve = |offset: f64| {
+        let rhs = move |_: f64, u: &[f64], du: &mut [f64]| {
+            for i in 0..n {
+                let (left, right) = (if i == 0 { offset - 1.0 } else { u[i - 1] }, u[(i + 1).min(n - 1)]);
+                du[i] = (n * n) as f64 * (left - 2.0 * u[i] + right);
+            }
+        };
+        let ivp = Ivp::new(rhs, (0.0, 10.0), vec![offset + 1.0; n]).banded(1, 1);
+        radau((1e-12, 1e-5)).solve(ivp).unwrap()
+    };
+    let (crossing, shifted) = (solve(0.0), solve(2.0));
+    assert!(distance(&vec![-1.0; n])(&crossing) < 1e-4);
+    assert!(crossing.stats().rhs_evals < 2 * shifted.stats().rhs_evals, "{:?}", crossing.stats());
+}
+
+/// A cascade starts like a high power of `t`, so stage values are negative at any step size.
+#[test]
+fn a_fractional_power_of_a_component_that_starts_at_zero_is_no_obstacle() {
+    let mut findings = Findings::default();
+    for method in methods() {
+        let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
+            dy.copy_from_slice(&[PI * t.powi(11), y[0].powf(1.5), -50.0 * y[2].powf(1.01)]);
+        };
+        let exact = [PI / 12.0, (PI / 12.0).powf(1.5) / 19.0, 1.5f64.powi(-100)];
+        let run = solver(&method, DEFAULT).solve(Ivp::new(rhs, (0.0, 1.0), [0.0, 0.0, 1.0]));
+        findings.at_most(method.to_string(), run, distance(&exact), 1e-4);
+    }
+    findings.assert_none();
+}
