@@ -3,6 +3,7 @@
 mod coefficients;
 mod package;
 mod page;
+mod python;
 mod race;
 mod reproduce;
 mod sweep;
@@ -27,7 +28,9 @@ enum Command {
     /// Run published models beside CVODE, LSODA, RADAU and RODAS, for speed and for lost runs
     Corpus(race::options::Corpus),
     /// Pack the crates, and run new projects that use the packages and a git URL
-    Package,
+    Package(package::Options),
+    /// Build the Python package, and run its tests, ruff, mypy and clippy
+    Python(python::Options),
     /// Compute the source papers' tables and figures, and write them to docs/papers.md
     Reproduce(reproduce::Options),
     /// Run every method on every test problem at every tolerance, in search of a wrong success
@@ -41,7 +44,8 @@ fn main() -> ExitCode {
         Command::Bench(options) => race::bench(&options),
         Command::Coefficients(options) => coefficients::run(&options),
         Command::Corpus(options) => race::corpus(&options),
-        Command::Package => package::run(),
+        Command::Package(options) => package::run(&options),
+        Command::Python(options) => python::run(&options),
         Command::Reproduce(options) => reproduce::run(&options),
         Command::Sweep(options) => sweep::run(&options),
         Command::VerifyOrders => verify_orders::run(),

@@ -9,12 +9,23 @@ use std::process::{self, Command};
 use std::{env, fs};
 
 use crate::Outcome;
+use crate::python::{self, Environment};
 use crate::workspace::{self, Package, output};
 
 const REQUIRED_FILES: [&str; 3] = ["README.md", "LICENSE-APACHE", "LICENSE-MIT"];
 
-pub fn run() -> Outcome {
+#[derive(clap::Args)]
+pub struct Options {
+    /// Instead, install the Python package with pip: from its folder, a wheel and a git URL
+    #[arg(long)]
+    python: bool,
+}
+
+pub fn run(options: &Options) -> Outcome {
     let root = workspace::root();
+    if options.python {
+        return Scratch::new(root)?.install_with_pip();
+    }
     let mut crates = workspace::packages(root, &["--no-deps"])?;
     crates.retain(|package| package.is_published);
     // The crates share one version.
@@ -97,6 +108,28 @@ impl<'a> Scratch<'a> {
             output(git.args(arguments))?;
         }
         Ok(format!("file://{}", repository.display()))
+    }
+
+    /// Installs the Python package in each way into a new environment, and runs the README's
+    /// example there.
+    fn install_with_pip(&self) -> Outcome {
+        let readme = fs::read_to_string(self.workspace.join("README.md"))?;
+        let python = readme.find("```python").ok_or("the README has no Python example")?;
+        let example = first_example(&readme[python..])?;
+        let environment = |name: &str| Environment::new(self.path.join("target").join(name));
+        let check = |user: &Environment, source: &str| {
+            user.pip("install", &[source])?;
+            let mut python = Command::new(user.interpreter());
+            check_robertson(&output(python.current_dir(&self.path).args(["-c", &example]))?)
+        };
+        let (first, wheels) = (environment("from-folder")?, self.path.join("wheels"));
+        check(&first, ".")?;
+        first.pip("wheel", &["--no-deps", "--wheel-dir", &wheels.display().to_string(), "."])?;
+        check(&environment("from-wheel")?, &python::wheel_in(&wheels)?)?;
+        let url = format!("git+{}#subdirectory={}", self.commit()?, python::PACKAGE);
+        check(&environment("from-git")?, &url)?;
+        println!("three new environments that run the README's example");
+        Ok(())
     }
 
     /// Makes a new project, runs it, and returns what it prints.

@@ -35,10 +35,18 @@ fn rectifier(amplitude: f64, frequency: f64, r: f64, end: f64, has_jacobian: boo
 fn a_rectifier_is_right_with_every_method_for_daes() {
     let mut findings = Findings::default();
     for method in stiff_methods() {
-        for (has_jacobian, tolerances) in [(true, DEFAULT), (false, DEFAULT), (true, LOOSE), (false, LOOSE)] {
-            let run = solver(&method, tolerances).solve(rectifier(24.0, 60.0, 1.0, 0.155, has_jacobian));
+        for (has_jacobian, tolerances) in
+            [(true, DEFAULT), (false, DEFAULT), (true, LOOSE), (false, LOOSE)]
+        {
+            let run =
+                solver(&method, tolerances).solve(rectifier(24.0, 60.0, 1.0, 0.155, has_jacobian));
             let case = format!("{method}, {tolerances:?}, Jacobian {has_jacobian}");
-            findings.at_most(case, run, |end| (end.final_state()[1] / 23.05454 - 1.0).abs(), 20.0 * tolerances.0);
+            findings.at_most(
+                case,
+                run,
+                |end| (end.final_state()[1] / 23.05454 - 1.0).abs(),
+                20.0 * tolerances.0,
+            );
         }
     }
     findings.assert_none();
@@ -50,16 +58,29 @@ fn a_rectifier_is_right_with_every_method_for_daes() {
 fn no_rectifier_fails_or_leaves_its_range() {
     let mut findings = Findings::default();
     for amplitude in [5.0, 9.0, 12.0, 24.0, 48.0, 170.0, 325.0] {
-        for (frequency, r) in [50.0, 60.0].into_iter().flat_map(|f| [0.1, 0.3, 1.0, 3.0, 10.0].map(|r| (f, r))) {
+        for (frequency, r) in
+            [50.0, 60.0].into_iter().flat_map(|f| [0.1, 0.3, 1.0, 3.0, 10.0].map(|r| (f, r)))
+        {
             for end in [0.037, 0.1, 0.155, 0.2] {
-                for (has_jacobian, tolerances) in [(true, DEFAULT), (false, DEFAULT), (true, LOOSE), (false, LOOSE)] {
-                    let run = radau(tolerances).solve(rectifier(amplitude, frequency, r, end, has_jacobian));
+                for (has_jacobian, tolerances) in
+                    [(true, DEFAULT), (false, DEFAULT), (true, LOOSE), (false, LOOSE)]
+                {
+                    let run = radau(tolerances).solve(rectifier(
+                        amplitude,
+                        frequency,
+                        r,
+                        end,
+                        has_jacobian,
+                    ));
                     let least = 0.75 * (amplitude - 1.0);
                     let excess = |run: &odekit::Solution| {
                         let highest = run.iter().map(|(_, y)| y[1]).fold(0.0, f64::max);
-                        (highest - amplitude * (1.0 + tolerances.0)).max(least - run.final_state()[1])
+                        (highest - amplitude * (1.0 + tolerances.0))
+                            .max(least - run.final_state()[1])
                     };
-                    let case = format!("{amplitude} V, {frequency} Hz, {r} Ω, to {end}, {tolerances:?}, Jacobian {has_jacobian}");
+                    let case = format!(
+                        "{amplitude} V, {frequency} Hz, {r} Ω, to {end}, {tolerances:?}, Jacobian {has_jacobian}"
+                    );
                     findings.at_most(case, run, excess, 0.0);
                 }
             }
@@ -94,7 +115,8 @@ fn a_peak_detector_sees_every_pulse() {
 #[test]
 fn the_passes_of_global_control_do_not_miss_the_same_pulse() {
     for save in [Save::Final, Save::Steps] {
-        let solver = odekit::Solver::new(odekit::Radau::default()).global_tolerance(1e-6).save(save);
+        let solver =
+            odekit::Solver::new(odekit::Radau::default()).global_tolerance(1e-6).save(save);
         assert!(distance(&[9.154953])(&solver.solve(peak_detector(1e4, 0.1)).unwrap()) < 1e-5);
     }
 }
@@ -107,7 +129,12 @@ fn bridge(amplitude: f64, leak: f64) -> Ivp<'static> {
         dy[1] = diode(a - p) + diode(-p) - (p - n) / 1e3;
         dy[2] = -diode(n - a) - diode(n) + (p - n) / 1e3 - n / leak;
     };
-    Ivp::new(rhs, (0.0, 0.1), [0.0; 3]).mass([(1, 1, 1e-4), (1, 2, -1e-4), (2, 1, -1e-4), (2, 2, 1e-4)])
+    Ivp::new(rhs, (0.0, 0.1), [0.0; 3]).mass([
+        (1, 1, 1e-4),
+        (1, 2, -1e-4),
+        (2, 1, -1e-4),
+        (2, 2, 1e-4),
+    ])
 }
 
 #[test]
@@ -120,9 +147,12 @@ fn a_bridge_with_a_floating_load_is_solved() {
             let case = format!("{method}, {tolerances:?}");
             findings.at_most(case, run, |run| (output(run) - 8.13222).abs(), 100.0 * tolerances.0);
         }
-        for (amplitude, leak) in [5.0, 24.0, 325.0].into_iter().flat_map(|a| [1e4, 1e6, 1e8].map(|leak| (a, leak))) {
+        for (amplitude, leak) in
+            [5.0, 24.0, 325.0].into_iter().flat_map(|a| [1e4, 1e6, 1e8].map(|leak| (a, leak)))
+        {
             // Two diodes drop 1.5 V, and the load discharges for a quarter of a period.
-            let error = |run: &odekit::Solution| (output(run) / (0.955 * (amplitude - 1.5)) - 1.0).abs();
+            let error =
+                |run: &odekit::Solution| (output(run) / (0.955 * (amplitude - 1.5)) - 1.0).abs();
             let run = radau(tolerances).solve(bridge(amplitude, leak));
             findings.at_most(format!("{amplitude} V, {leak} Ω, {tolerances:?}"), run, error, 0.03);
         }
@@ -135,11 +165,18 @@ fn a_bridge_with_a_floating_load_is_solved() {
 fn a_low_pass_filter_is_within_its_tolerance_at_the_ends_of_steps() {
     let mut findings = Findings::default();
     for method in stiff_methods() {
-        for (lag, rtol) in [1e-2, 1e-3, 1e-5].into_iter().flat_map(|lag| [1e-3, 1e-6, 1e-8].map(|rtol| (lag, rtol))) {
+        for (lag, rtol) in [1e-2, 1e-3, 1e-5]
+            .into_iter()
+            .flat_map(|lag| [1e-3, 1e-6, 1e-8].map(|rtol| (lag, rtol)))
+        {
             let rhs = |t: f64, y: &[f64], dy: &mut [f64]| dy[0] = ((TAU * t).sin() - y[0]) / lag;
             let k = TAU * lag;
-            let exact = |t: f64| ((TAU * t).sin() - k * ((TAU * t).cos() - (-t / lag).exp())) / (1.0 + k * k);
-            let worst = |run: &odekit::Solution| run.iter().map(|(t, y)| (y[0] - exact(t)).abs() / rtol).fold(0.0, f64::max);
+            let exact = |t: f64| {
+                ((TAU * t).sin() - k * ((TAU * t).cos() - (-t / lag).exp())) / (1.0 + k * k)
+            };
+            let worst = |run: &odekit::Solution| {
+                run.iter().map(|(t, y)| (y[0] - exact(t)).abs() / rtol).fold(0.0, f64::max)
+            };
             let run = solver(&method, (rtol, 1e-3 * rtol)).solve(Ivp::new(rhs, (0.0, 10.0), [0.0]));
             let bound = if method.name().starts_with("radau") { 2.0 } else { 5.0 };
             findings.at_most(format!("{method}, lag {lag}, rtol {rtol}"), run, worst, bound);

@@ -21,7 +21,8 @@ pub fn methods() -> impl Iterator<Item = NamedMethod> {
 
 /// Those that damp stiff errors, and take DAEs of index 1.
 pub fn stiff_methods() -> impl Iterator<Item = NamedMethod> {
-    let names = ["radau", "radau5", "radau9", "radau13", "sdirk4", "esdirk4", "sirk2", "sirk4", "sirk5"];
+    let names =
+        ["radau", "radau5", "radau9", "radau13", "sdirk4", "esdirk4", "sirk2", "sirk4", "sirk5"];
     names.into_iter().map(|name| name.parse().unwrap())
 }
 
@@ -57,7 +58,8 @@ impl Findings {
 /// The largest distance of the first components of the final state from `exact`.
 pub fn distance(exact: &[f64]) -> impl Fn(&Solution) -> f64 {
     move |solution| {
-        let distances = solution.final_state().iter().zip(exact).map(|(y, exact)| (y - exact).abs());
+        let distances =
+            solution.final_state().iter().zip(exact).map(|(y, exact)| (y - exact).abs());
         distances.max_by(f64::total_cmp).unwrap()
     }
 }

@@ -11,7 +11,9 @@ use crate::common::*;
 fn monod_growth_stops_when_the_substrate_is_gone() {
     let mut findings = Findings::default();
     for method in methods() {
-        for (saturation, tolerances) in [(1e-3, DEFAULT), (1e-6, DEFAULT), (1e-2, LOOSE), (1e-4, LOOSE)] {
+        for (saturation, tolerances) in
+            [(1e-3, DEFAULT), (1e-6, DEFAULT), (1e-2, LOOSE), (1e-4, LOOSE)]
+        {
             // The mirror image and other units are the same problem.
             for unit in [1.0, -1e-6] {
                 let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
@@ -21,7 +23,12 @@ fn monod_growth_stops_when_the_substrate_is_gone() {
                 let ivp = Ivp::new(rhs, (0.0, 24.0), [0.1 * unit, 20.0 * unit]);
                 let run = solver(&method, (tolerances.0, tolerances.1 * unit.abs())).solve(ivp);
                 let case = format!("{method}, K = {saturation}, unit {unit}");
-                findings.at_most(case, run, distance(&[10.1 * unit, 0.0]), 100.0 * tolerances.0 * unit.abs());
+                findings.at_most(
+                    case,
+                    run,
+                    distance(&[10.1 * unit, 0.0]),
+                    100.0 * tolerances.0 * unit.abs(),
+                );
             }
         }
     }
@@ -35,8 +42,10 @@ fn saturated_elimination_ends_at_zero_with_any_mass_and_in_either_direction() {
         for (saturation, mass, end) in [(1e-4, 1.0, 20.0), (1e-2, -3.0, 20.0), (1e-7, 1.0, -1e3)] {
             for tolerances in [DEFAULT, LOOSE] {
                 let factor = -mass * f64::signum(end);
-                let rhs = |_: f64, y: &[f64], dy: &mut [f64]| dy[0] = factor * y[0] / (saturation + y[0]);
-                let run = solver(&method, tolerances).solve(Ivp::new(rhs, (0.0, end), [10.0]).mass_diagonal(vec![mass]));
+                let rhs =
+                    |_: f64, y: &[f64], dy: &mut [f64]| dy[0] = factor * y[0] / (saturation + y[0]);
+                let run = solver(&method, tolerances)
+                    .solve(Ivp::new(rhs, (0.0, end), [10.0]).mass_diagonal(vec![mass]));
                 let case = format!("{method}, K = {saturation}, {tolerances:?}");
                 findings.at_most(case, run, distance(&[0.0]), 10.0 * tolerances.1);
             }
@@ -85,7 +94,8 @@ fn a_front_of_sign_changes_costs_no_steps() {
     let solve = |offset: f64| {
         let rhs = move |_: f64, u: &[f64], du: &mut [f64]| {
             for i in 0..n {
-                let (left, right) = (if i == 0 { offset - 1.0 } else { u[i - 1] }, u[(i + 1).min(n - 1)]);
+                let (left, right) =
+                    (if i == 0 { offset - 1.0 } else { u[i - 1] }, u[(i + 1).min(n - 1)]);
                 du[i] = (n * n) as f64 * (left - 2.0 * u[i] + right);
             }
         };

@@ -8,7 +8,13 @@ use odekit::{ErrorKind, Event, Ivp, Save, Solution, Status};
 use crate::common::*;
 
 fn event_error(exact: f64) -> impl Fn(&Solution) -> f64 {
-    move |run| if run.status() == Status::TerminalEvent { (run.final_time() - exact).abs() } else { f64::NAN }
+    move |run| {
+        if run.status() == Status::TerminalEvent {
+            (run.final_time() - exact).abs()
+        } else {
+            f64::NAN
+        }
+    }
 }
 
 #[test]
@@ -18,11 +24,21 @@ fn an_event_at_the_edge_of_the_domain_fires() {
         for floor in [0.0, 3.0] {
             // A level within the tolerance of a tank that only just empties leaves its time this open.
             let open = 10.0 * (DEFAULT.1 + DEFAULT.0 * floor).sqrt();
-            for (pump, outlet, level, exact, bound) in [(0.0, 0.5, 2.25, 6.0, 10.0 * open), (1.0, 1.0, 1.0, 2.0 - 2.0 * LN_2, 1e-4)] {
-                let rhs = move |_: f64, h: &[f64], dh: &mut [f64]| dh[0] = -pump - outlet * (h[0] - floor).sqrt();
+            for (pump, outlet, level, exact, bound) in
+                [(0.0, 0.5, 2.25, 6.0, 10.0 * open), (1.0, 1.0, 1.0, 2.0 - 2.0 * LN_2, 1e-4)]
+            {
+                let rhs = move |_: f64, h: &[f64], dh: &mut [f64]| {
+                    dh[0] = -pump - outlet * (h[0] - floor).sqrt()
+                };
                 let empty = Event::new(move |_, h| h[0] - floor).terminal();
-                let run = solver(&method, DEFAULT).solve(Ivp::new(rhs, (0.0, 10.0), [floor + level]).event(empty));
-                findings.at_most(format!("{method}, pump {pump}, floor {floor}"), run, event_error(exact), bound);
+                let run = solver(&method, DEFAULT)
+                    .solve(Ivp::new(rhs, (0.0, 10.0), [floor + level]).event(empty));
+                findings.at_most(
+                    format!("{method}, pump {pump}, floor {floor}"),
+                    run,
+                    event_error(exact),
+                    bound,
+                );
             }
         }
     }
@@ -44,10 +60,17 @@ fn a_large_jump_at_a_late_time_is_crossed() {
     let mut findings = Findings::default();
     for method in methods() {
         for (onset, source) in [(21600.0, 2e9), (3e7, 1e3), (1.0, 1e20)] {
-            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| dy[0] = source * f64::from(t > onset) - 0.018 * y[0];
+            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
+                dy[0] = source * f64::from(t > onset) - 0.018 * y[0]
+            };
             let run = solver(&method, DEFAULT).solve(Ivp::new(rhs, (0.0, onset + 21400.0), [0.0]));
             let exact = source / 0.018;
-            findings.at_most(format!("{method}, {source} from {onset}"), run, distance(&[exact]), 1e-5 * exact);
+            findings.at_most(
+                format!("{method}, {source} from {onset}"),
+                run,
+                distance(&[exact]),
+                1e-5 * exact,
+            );
         }
     }
     findings.assert_none();
@@ -58,10 +81,17 @@ fn an_algebraic_variable_may_jump() {
     let mut findings = Findings::default();
     for method in stiff_methods() {
         for save in [Save::Final, Save::Dense] {
-            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| dy.copy_from_slice(&[y[1] - y[0], f64::from(t > 1.0) - y[1]]);
+            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
+                dy.copy_from_slice(&[y[1] - y[0], f64::from(t > 1.0) - y[1]])
+            };
             let ivp = Ivp::new(rhs, (0.0, 2.0), [0.0; 2]).mass_diagonal(vec![1.0, 0.0]);
             let run = solver(&method, DEFAULT).save(save.clone()).solve(ivp);
-            findings.at_most(format!("{method}, {save:?}"), run, distance(&[1.0 - (-1f64).exp(), 1.0]), 1e-5);
+            findings.at_most(
+                format!("{method}, {save:?}"),
+                run,
+                distance(&[1.0 - (-1f64).exp(), 1.0]),
+                1e-5,
+            );
         }
     }
     findings.assert_none();
@@ -82,14 +112,17 @@ fn a_pole_in_time_is_not_crossed() {
 fn a_threshold_high_on_a_spike_is_reached() {
     let mut findings = Findings::default();
     for method in stiff_methods() {
-        for (threshold, tolerances) in [(0.0, DEFAULT), (20.0, DEFAULT), (40.0, DEFAULT), (20.0, LOOSE)] {
+        for (threshold, tolerances) in
+            [(0.0, DEFAULT), (20.0, DEFAULT), (40.0, DEFAULT), (20.0, LOOSE)]
+        {
             let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
                 let (v, w) = (y[0] + 70.6, y[1]);
                 dy[0] = (-30.0 * v + 60.0 * ((y[0] + 50.4) / 2.0).exp() - w + 1000.0) / 281.0;
                 dy[1] = (4.0 * v - w) / 144.0;
             };
             let spike = Event::new(move |_, y| y[0] - threshold).terminal();
-            let run = solver(&method, tolerances).solve(Ivp::new(rhs, (0.0, 100.0), [-70.6, 0.0]).event(spike));
+            let run = solver(&method, tolerances)
+                .solve(Ivp::new(rhs, (0.0, 100.0), [-70.6, 0.0]).event(spike));
             let case = format!("{method}, {threshold} mV, {tolerances:?}");
             findings.at_most(case, run, event_error(11.7916), 1e-4 + 200.0 * tolerances.0);
         }
@@ -99,7 +132,9 @@ fn a_threshold_high_on_a_spike_is_reached() {
 
 #[test]
 fn an_observer_may_end_a_span_that_is_too_long_to_finish() {
-    let observer = |t: f64, _: &[f64]| if t > 2.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let observer = |t: f64, _: &[f64]| {
+        if t > 2.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
     for solver in [radau(DEFAULT).max_step(0.25), radau(DEFAULT).fixed_step(0.25)] {
         let ivp = Ivp::new(|_, y, dy| dy[0] = -y[0], (0.0, 1e12), [1.0]).observer(observer);
         assert_eq!(solver.solve(ivp).unwrap().status(), Status::Stopped);
@@ -111,13 +146,18 @@ fn dry_friction_comes_to_rest_or_is_named_as_chatter() {
     let mut findings = Findings::default();
     for method in methods() {
         for (rest, push, mass) in [(0.0, 0.0, 1.0), (0.0, 1.0, 5.0), (2.0, -1.0, 1.0)] {
-            let rhs = |_: f64, v: &[f64], dv: &mut [f64]| dv[0] = mass * (push - 2.94 * (v[0] - rest).signum());
+            let rhs = |_: f64, v: &[f64], dv: &mut [f64]| {
+                dv[0] = mass * (push - 2.94 * (v[0] - rest).signum())
+            };
             let ivp = Ivp::new(rhs, (0.0, 100.0), [10.0]).mass_diagonal(vec![mass]);
             let case = format!("{method}, at {rest} with the push {push}");
             match solver(&method, DEFAULT).solve(ivp) {
                 Err(error) if error.kind() == ErrorKind::Chatter => {
                     let work = error.partial().unwrap().stats().rhs_evals;
-                    findings.require(work < 30_000 && error.to_string().contains("chatter"), || format!("{case}: {work}"));
+                    findings
+                        .require(work < 30_000 && error.to_string().contains("chatter"), || {
+                            format!("{case}: {work}")
+                        });
                 }
                 run => findings.at_most(case, run, distance(&[rest]), 1e-4),
             }
@@ -129,7 +169,9 @@ fn dry_friction_comes_to_rest_or_is_named_as_chatter() {
 #[test]
 fn no_message_blames_a_jacobian_that_was_not_given() {
     let ivp = || Ivp::new(|_, y, dy| dy[0] = 1.0 + y[0] * y[0], (0.0, 1.5), [0.0]);
-    for solver in [radau(DEFAULT).max_steps(2), solver(&"gauss2".parse().unwrap(), DEFAULT).fixed_step(1.5)] {
+    for solver in
+        [radau(DEFAULT).max_steps(2), solver(&"gauss2".parse().unwrap(), DEFAULT).fixed_step(1.5)]
+    {
         assert!(!solver.solve(ivp()).unwrap_err().to_string().contains("Jacobian"));
     }
     let given = ivp().jacobian(|_, y, jac| jac.set(0, 0, 2.0 * y[0]));

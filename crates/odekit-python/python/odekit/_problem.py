@@ -1,0 +1,99 @@
+"""States the equations for the native module."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _arrays, _callbacks, _events, _jacobian, _matrices
+from ._callbacks import Callback, Compiled
+from ._events import Event, EventSpec
+from ._matrices import Banded, Shape, Sparse
+from ._types import Floats, Function, Indices, Options, States
+
+_Unsigned: TypeAlias = NDArray[np.uintp]
+#: The initial state of a run, and its `args` as they are and for compiled functions.
+Member: TypeAlias = tuple[Floats, tuple[object, ...], Floats | None]
+
+
+@dataclass(slots=True)
+class Problem:
+    """A problem in real form, but for its initial state and `args`."""
+
+    fun: Callback
+    span: tuple[float, float]
+    events: list[EventSpec]
+    jac: Callback | None = None
+    v0: Floats | None = None
+    band: tuple[int, int] | None = None
+    pattern: tuple[_Unsigned, _Unsigned] | None = None
+    detect_sparsity: bool = False
+    mass: tuple[_Unsigned, _Unsigned, Floats] | None = None
+    dae_index: NDArray[np.uint8] | None = None
+    repair_initial_values: bool = False
+    breakpoints: Floats | None = None
+
+    def callbacks(self) -> list[Callback]:
+        """All of the user's functions."""
+        of_events = [each for event in self.events for each in (event.condition, event.action)]
+        return [each for each in (self.fun, self.jac, *of_events) if each is not None]
+
+    def members(self, runs: Sequence[tuple[States, tuple[object, ...]]]) -> list[Member]:
+        """Prepares runs from these initial states, with these `args`."""
+        compiled = [each for each in self.callbacks() if isinstance(each, Compiled)]
+        if any(each.user_data for each in compiled) and any(args for _, args in runs):
+            raise ValueError("A `LowLevelCallable` with `user_data` takes no `args` or `params`.")
+        return [
+            (y0.view(np.float64), args, _callbacks.parameters(args) if compiled else None)
+            for y0, args in runs
+        ]
+
+
+def describe(
+    fun: Function,
+    span: tuple[float, float],
+    y0: States,
+    args: tuple[object, ...],
+    events: list[Event] | None,
+    vectorized: bool,
+    options: Options,
+) -> Problem:
+    """Checks a problem. `y0` and `args` serve to find the layout of its Jacobian."""
+    n, is_complex = shape = Shape(y0.size, _arrays.is_complex(y0))
+    start = [y0.view(np.float64)]
+    if (v0 := options.get("v0")) is not None:
+        start.append(_arrays.sized(v0, "`v0`", n, is_complex=is_complex))
+        if options.get("dae_index") is not None or options.get("repair_initial_values"):
+            raise ValueError("`dae_index` and `repair_initial_values` do not go with `v0`.")
+    problem = Problem(
+        _callbacks.right_hand_side(
+            fun, is_complex=is_complex, vectors=len(start), vectorized=vectorized
+        ),
+        span,
+        [_events.describe(each, k, is_complex=is_complex) for k, each in enumerate(events or ())],
+        v0=None if v0 is None else start[1],
+        detect_sparsity=_jacobian.is_detected(options),
+        repair_initial_values=bool(options.get("repair_initial_values")),
+    )
+    layout, problem.jac = _jacobian.describe(options, shape, span[0], start, args)
+    if isinstance(layout, Banded):
+        problem.band = layout.real_widths
+    elif isinstance(layout, Sparse):
+        problem.pattern = _unsigned(*layout.pattern)
+    if (mass := options.get("mass")) is not None:
+        rows, columns, values = _matrices.mass_entries(mass, shape)
+        problem.mass = (*_unsigned(rows, columns), values.copy())
+    if (index := options.get("dae_index")) is not None:
+        given = _arrays.sized(index, "`dae_index`", n)
+        if not np.isin(given, (0, 1, 2, 3)).all():
+            raise ValueError("Each value of `dae_index` must be 1, 2 or 3.")
+        problem.dae_index = given.astype(np.uint8).repeat(1 + is_complex)
+    if (times := options.get("breakpoints")) is not None:
+        problem.breakpoints = _arrays.vector(times, "`breakpoints`")
+    return problem
+
+
+def _unsigned(rows: Indices, columns: Indices) -> tuple[_Unsigned, _Unsigned]:
+    return rows.astype(np.uintp), columns.astype(np.uintp)

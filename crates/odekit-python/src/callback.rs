@@ -1,0 +1,158 @@
+//! The user's functions, in Python or compiled.
+//!
+//! Each takes a time and one or two vectors, and gives a vector. The package wraps those that give
+//! something else, such as a matrix.
+
+use std::ffi::c_void;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::{iter, mem, ptr};
+
+use numpy::PyArray1;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyTuple};
+
+use crate::vector::{Vector, copy_floats};
+
+/// The NaNs that follow the parameters of a compiled function. One that was given too few then
+/// fails as not finite, where it would read other memory.
+const PADDING: usize = 64;
+
+type OfOneVector = unsafe extern "C" fn(f64, *const f64, *mut f64, *mut c_void);
+type OfTwoVectors = unsafe extern "C" fn(f64, *const f64, *const f64, *mut f64, *mut c_void);
+
+/// A function, as `odekit._callbacks` describes it.
+pub enum Function {
+    /// `convert(value, size)` makes a vector of an unusual result, or raises an error.
+    Python { function: Py<PyAny>, convert: Py<PyAny> },
+    /// `user_data` is passed in place of the parameters, unless it is 0.
+    Compiled { address: usize, user_data: usize },
+}
+
+/// A function that the closures of many runs can share.
+#[derive(Clone)]
+pub struct Callback(Arc<Function>);
+
+impl<'py> FromPyObject<'_, 'py> for Callback {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (first, second) = (object.get_item(0)?, object.get_item(1)?);
+        Ok(Self(Arc::new(if first.is_callable() {
+            Function::Python { function: first.unbind(), convert: second.unbind() }
+        } else {
+            Function::Compiled { address: first.extract()?, user_data: second.extract()? }
+        })))
+    }
+}
+
+/// What the functions of one run take after the state.
+pub struct Arguments {
+    objects: Py<PyTuple>,
+    /// The bits of the same as `f64`. A compiled action may change them, so they are in cells.
+    numbers: Vec<AtomicU64>,
+}
+
+impl Arguments {
+    pub fn new(objects: Py<PyTuple>, numbers: Option<Vector>) -> Self {
+        let padded = |Vector(numbers): Vector| {
+            let numbers = numbers.into_iter().chain(iter::repeat_n(f64::NAN, PADDING));
+            numbers.map(|number| AtomicU64::new(number.to_bits())).collect()
+        };
+        Self { objects, numbers: numbers.map(padded).unwrap_or_default() }
+    }
+}
+
+impl Callback {
+    pub fn is_compiled(&self) -> bool {
+        matches!(*self.0, Function::Compiled { .. })
+    }
+
+    /// The function with its last arguments filled in.
+    pub fn with(&self, arguments: &Arc<Arguments>) -> Call {
+        Call { function: Arc::clone(&self.0), arguments: Arc::clone(arguments) }
+    }
+}
+
+/// A function and the arguments of one run.
+pub struct Call {
+    function: Arc<Function>,
+    arguments: Arc<Arguments>,
+}
+
+impl Call {
+    /// Like [`update`](Self::update), for a function that must write all of `out`.
+    ///
+    /// numba and ctypes swallow exceptions, and return early. So `out` starts as NaN, and what is
+    /// left unwritten cannot pass for a value.
+    #[inline]
+    pub fn fill<const N: usize>(&self, t: f64, of: [&[f64]; N], out: &mut [f64]) -> PyResult<()> {
+        out.fill(f64::NAN);
+        self.update(t, of, out)
+    }
+
+    /// Has the function write its value at `t` and the vectors `of` into `out`.
+    #[inline]
+    pub fn update<const N: usize>(&self, t: f64, of: [&[f64]; N], out: &mut [f64]) -> PyResult<()> {
+        match &*self.function {
+            Function::Python { function, convert } => Python::attach(|py| {
+                let value = function.bind(py).call1(self.python_arguments(py, t, &of)?)?;
+                if copy_floats(&value, out)
+                    || copy_floats(&convert.bind(py).call1((value, out.len()))?, out)
+                {
+                    return Ok(());
+                }
+                Err(PyTypeError::new_err("a callback's result could not be read as floats"))
+            }),
+            &Function::Compiled { address, user_data } => {
+                self.call_compiled(address, user_data, t, of, out);
+                Ok(())
+            }
+        }
+    }
+
+    /// Each call gets new arrays, which the function may keep or change.
+    fn python_arguments<'py>(
+        &self,
+        py: Python<'py>,
+        t: f64,
+        vectors: &[&[f64]],
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        let extra = self.arguments.objects.bind(py);
+        let mut all = Vec::with_capacity(1 + vectors.len() + extra.len());
+        all.push(PyFloat::new(py, t).into_any());
+        all.extend(vectors.iter().map(|vector| PyArray1::from_slice(py, vector).into_any()));
+        all.extend(extra);
+        PyTuple::new(py, all)
+    }
+
+    #[inline]
+    #[allow(unsafe_code)]
+    fn call_compiled<const N: usize>(
+        &self,
+        address: usize,
+        user_data: usize,
+        t: f64,
+        of: [&[f64]; N],
+        out: &mut [f64],
+    ) {
+        const { assert!(N == 1 || N == 2) };
+        let function = ptr::with_exposed_provenance::<c_void>(address);
+        let data = match user_data {
+            0 => self.arguments.numbers.as_ptr().cast_mut().cast(),
+            address => ptr::with_exposed_provenance_mut(address),
+        };
+        let (first, last, out) = (of[0].as_ptr(), of[N - 1].as_ptr(), out.as_mut_ptr());
+        // SAFETY: `odekit._callbacks` has checked that the address is not null and that the
+        // declared signature is this one, and it keeps the function alive. That the function stays
+        // within its arrays and writes only to `out` and `data` is the user's promise.
+        unsafe {
+            if N == 1 {
+                mem::transmute::<*const c_void, OfOneVector>(function)(t, first, out, data);
+            } else {
+                mem::transmute::<*const c_void, OfTwoVectors>(function)(t, first, last, out, data);
+            }
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The module `odekit._native`, through which the Python package calls the solvers.
+//!
+//! The package checks the user's arguments and states them in real vectors. This module hands them
+//! to `odekit`, and the results back. `_native.pyi` has its Python types.
+
+mod callback;
+mod dense;
+mod outcome;
+mod problem;
+mod run;
+mod settings;
+mod vector;
+
+use pyo3::prelude::*;
+
+#[pymodule(gil_used = true)]
+mod _native {
+    #[pymodule_export]
+    use crate::{dense::Dense, run::solve, settings::method_names};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
