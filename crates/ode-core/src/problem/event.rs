@@ -10,6 +10,13 @@ pub(crate) enum Direction {
     Falling,
 }
 
+impl Direction {
+    /// Whether a crossing counts that leaves the side with this sign.
+    pub fn counts_leaving(self, sign: f64) -> bool {
+        self != if sign > 0.0 { Self::Rising } else { Self::Falling }
+    }
+}
+
 type Condition<'a> = Box<dyn FnMut(f64, &[f64]) -> f64 + 'a>;
 type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) + 'a>;
 

@@ -1,7 +1,9 @@
 //! The first-order problem `M y' = f(t, y)`.
 
+use super::builders::shared_builders;
+use super::definition::{Definition, IntoDefinition};
 use super::model::{Closure, FirstOrder};
-use super::{Definition, IntoDefinition, JacobianMut, Ode, Order, Problem};
+use super::{JacobianMut, Ode, Order, Problem};
 use crate::ModelError;
 
 /// An initial value problem `M y' = f(t, y)`, with `M` the identity unless one is given.
@@ -96,7 +98,7 @@ impl<'a> Ivp<'a> {
         self
     }
 
-    super::shared_builders!('a);
+    shared_builders!('a);
 }
 
 impl<'a> IntoDefinition<'a> for Ivp<'a> {

@@ -1,7 +1,9 @@
 //! The second-order problem `M y'' = f(t, y, y')`.
 
+use super::builders::shared_builders;
+use super::definition::{Definition, IntoDefinition};
 use super::model::{Closure, SecondOrder};
-use super::{Definition, IntoDefinition, JacobianMut, Order, Problem, SecondOrderOde};
+use super::{JacobianMut, Order, Problem, SecondOrderOde};
 use crate::ModelError;
 
 /// An initial value problem `M y'' = f(t, y, y')`, with `M` the identity unless one is given.
@@ -79,7 +81,7 @@ impl<'a> SecondOrderIvp<'a> {
         self
     }
 
-    super::shared_builders!('a);
+    shared_builders!('a);
 }
 
 impl<'a> IntoDefinition<'a> for SecondOrderIvp<'a> {

@@ -1,107 +1,32 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
+use super::definition::JacobianFn;
 use super::model::{Function, Window};
-use super::{
-    Course, Definition, JacobianFn, JacobianMut, Mass, Probe, Sides, Structure, StructureInput,
-    detection,
-};
+use super::{JacobianMut, Mass, Order, Sides, Structure};
 use crate::error::{Cause, invalid};
-use crate::memory::Budget;
 use crate::stepping::norm;
 use crate::{Error, Stats};
 
-/// The order of the equations as they were stated.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
-    /// `M y' = f(t, y)`.
-    First,
-    /// `M y'' = f(t, y, y')`, seen as `(y, v)' = (v, f)` with the mass matrix `diag(I, M)`.
-    Second,
-}
-
 /// The equations of a problem in first-order form.
 pub struct System<'a> {
-    function: Box<dyn Function + 'a>,
-    jacobian: Option<JacobianFn<'a>>,
-    order: Order,
-    len: usize,
-    structure: Structure,
+    pub(super) function: Box<dyn Function + 'a>,
+    pub(super) jacobian: Option<JacobianFn<'a>>,
+    pub(super) order: Order,
+    pub(super) len: usize,
+    pub(super) structure: Structure,
     /// Whether the structure comes from probing, and so may lack entries.
-    is_detected: bool,
-    mass: Option<Mass>,
-    dae_index: Option<Vec<u8>>,
-    window: Window,
+    pub(super) is_detected: bool,
+    pub(super) mass: Option<Mass>,
+    pub(super) dae_index: Option<Vec<u8>>,
+    pub(super) window: Window,
     pub(crate) sides: Sides,
     /// Whether the user has written a Jacobian.
-    has_jacobian: bool,
+    pub(super) has_jacobian: bool,
     /// The counters of the run.
     pub stats: Stats,
 }
 
-impl<'a> System<'a> {
-    /// Checks a problem, and returns its equations and its initial time and state.
-    pub fn of(problem: impl super::Problem<'a>) -> Result<(Self, f64, Vec<f64>), Error> {
-        let (system, course) = Self::new(problem.into_definition())?;
-        Ok((system, course.span.0, course.y0))
-    }
-
-    pub(crate) fn new(definition: Definition<'a>) -> Result<(Self, Course<'a>), Error> {
-        let Definition { function, jacobian, order, equations, structure, mass, dae_index, course } =
-            definition;
-        let len = course.y0.len();
-        if order == Order::Second && len != 2 * equations {
-            return Err(invalid(
-                "v0",
-                format_args!("has length {}, but `y0` has length {equations}", len - equations),
-            ));
-        }
-        let (t0, t1) = course.span;
-        if !(t1 - t0).is_finite() {
-            return Err(invalid(
-                "span",
-                format_args!("the time span ({t0:?}, {t1:?}) must have a finite length"),
-            ));
-        }
-        if course.breakpoints.iter().any(|t| t.is_nan()) {
-            return Err(invalid("breakpoints", "one is NaN"));
-        }
-        let system = Self {
-            function,
-            jacobian,
-            order,
-            len,
-            is_detected: matches!(structure, StructureInput::Detected),
-            structure: structure.check(equations)?,
-            mass: mass.check(equations, len - equations)?,
-            dae_index: check_index(dae_index, len)?,
-            window: Window { least: f64::NEG_INFINITY, greatest: f64::INFINITY },
-            sides: Sides::default(),
-            has_jacobian: false,
-            stats: Stats::default(),
-        };
-        Ok((system, course))
-    }
-
-    /// Checks a problem, and returns its equations and the points at which to study them.
-    pub fn with_probes(problem: impl super::Problem<'a>) -> Result<(Self, Vec<Probe>), Error> {
-        let (mut system, course) = Self::new(problem.into_definition())?;
-        system.detect_structure(&course, Budget::new(usize::MAX))?;
-        Ok((system, Probe::around(course.span, &course.y0)))
-    }
-
-    /// Finds the structure, if that was asked for.
-    pub(crate) fn detect_structure(
-        &mut self,
-        course: &Course<'_>,
-        budget: Budget,
-    ) -> Result<(), Error> {
-        if self.is_detected {
-            self.structure =
-                detection::detect(self, &Probe::around(course.span, &course.y0), budget)?;
-        }
-        Ok(())
-    }
-
+impl System<'_> {
     /// The length of a state.
     #[inline]
     pub fn dimension(&self) -> usize {
@@ -251,22 +176,5 @@ impl<'a> System<'a> {
     /// Keeps the times that `f` is shown between these two, given in either order.
     pub(crate) fn confine(&mut self, a: f64, b: f64) {
         self.window = Window { least: a.min(b), greatest: a.max(b) };
-    }
-}
-
-fn check_index(index: Option<Vec<u8>>, n: usize) -> Result<Option<Vec<u8>>, Error> {
-    let Some(index) = index else { return Ok(None) };
-    if index.len() != n {
-        return Err(invalid(
-            "dae_index",
-            format_args!("has {} values for {n} variables", index.len()),
-        ));
-    }
-    match index.iter().max() {
-        Some(highest @ 4..) => {
-            Err(invalid("dae_index", format_args!("index {highest} is above the limit of 3")))
-        }
-        Some(2 | 3) => Ok(Some(index)),
-        _ => Ok(None),
     }
 }

@@ -1,6 +1,7 @@
 //! Collects the output that was asked for.
 
-use super::{EventRecord, Piece, Solution, Stats, Status};
+use super::saved::{EventRecord, Piece, Solution, Status};
+use super::stats::Stats;
 use crate::Error;
 use crate::error::{Purpose, invalid};
 use crate::memory::Budget;

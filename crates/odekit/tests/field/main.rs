@@ -4,6 +4,7 @@
 
 mod circuits;
 mod common;
+mod events;
 mod noise;
 mod signs;
 mod switches;

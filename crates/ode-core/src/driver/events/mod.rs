@@ -1,22 +1,21 @@
-//! Watches the events of a run: which fire within a step, in what order, and whether they pile up.
+//! Watches the events of a run: which fire within a step, and in what order.
 
+mod contact;
+mod intervals;
 mod search;
 
-use search::{Sample, Search, Side};
+use contact::Contact;
+use intervals::{Intervals, clock_resolution};
+use search::{Extent, FINE, Halt, Search, Side, Track, Zero};
 
 use crate::error::Cause;
 use crate::memory::Budget;
-use crate::problem::Direction;
 use crate::solution::Recorder;
 use crate::stepping::interpolant::Interpolant;
 use crate::{Error, Event};
 
 /// Zeros within this share of a step of an interrupting one fire with it.
 const SIMULTANEOUS: f64 = 1e-12;
-/// Intervals between actions that have shrunk steadily by this factor are taken to accumulate.
-const ACCUMULATION: f64 = 1e-9;
-/// The same, where a bounce then fails to turn the function back, being lost in rounding.
-const LOST_BOUNCE: f64 = 1e-3;
 
 /// A step that stands, with its dense output.
 pub(super) struct Passage<'p> {
@@ -40,111 +39,82 @@ impl Passage<'_> {
             self.interpolant.state(theta, y);
         }
     }
+
+    /// The smallest difference in `θ` over which the clock takes enough values to sample a function.
+    fn resolution(&self) -> f64 {
+        clock_resolution(self.start.abs().max(self.end.abs())) / self.h.abs()
+    }
 }
 
-/// How the intervals between the actions of one event develop.
+/// What is known of one event function. It holds none of the user's closures.
 #[derive(Clone, Copy, Default)]
-struct Rhythm {
-    /// The time since the last action, or since the start.
-    since: f64,
-    /// The last interval, and the first of the run of shrinking ones that it ends.
-    interval: f64,
-    longest: f64,
-    shrinking: usize,
-    /// The sign of the function before the last action, until it has left that zero.
-    came_from: Option<f64>,
-    /// Whether it last went back to where it came from.
-    bounces: bool,
-}
-
-impl Rhythm {
-    fn beat(&mut self) {
-        if self.since < self.interval {
-            self.shrinking += 1;
-        } else {
-            (self.shrinking, self.longest) = (0, self.since);
-        }
-        (self.interval, self.since) = (self.since, 0.0);
-    }
-
-    fn has_shrunk_by(&self, factor: f64) -> bool {
-        self.shrinking >= 2 && self.interval <= factor * self.longest
-    }
-}
-
-struct Watch<'a> {
-    event: Event<'a>,
-    /// The function at the present time, and its side.
-    value: f64,
-    side: Side,
-    /// Its largest magnitude in the last step.
-    scale: f64,
-    rhythm: Rhythm,
+struct Watch {
+    track: Track,
+    intervals: Intervals,
+    /// The zero at which a step was cut, until the function has left it.
+    contact: Option<Contact>,
+    /// Whether the function turned back from the last such zero.
+    has_bounced: bool,
 }
 
 #[derive(Clone, Copy)]
 struct Crossing {
     index: usize,
-    zero: Sample,
-    /// The sign before it.
-    sign: f64,
+    zero: Zero,
+    /// Whether the event fires here. A crossing in the other direction matters only at a cut.
+    fires: bool,
+    /// The size up to which the function is already known to count as zero here.
+    band: f64,
 }
 
 pub(super) struct Events<'a> {
-    watches: Vec<Watch<'a>>,
-    /// Those that fired in the last step, in order.
+    events: Vec<Event<'a>>,
+    watches: Vec<Watch>,
+    /// The crossings of the last step; after the scan, only those at its cut.
     crossings: Vec<Crossing>,
-    /// How many of them came before the cut.
-    before_cut: usize,
     state: Vec<f64>,
 }
 
 impl<'a> Events<'a> {
     pub fn new(events: Vec<Event<'a>>, n: usize, budget: &mut Budget) -> Result<Self, Error> {
-        let watch = |event| Watch {
-            event,
-            value: 0.0,
-            side: Side::Zero(0.0),
-            scale: 0.0,
-            rhythm: Rhythm::default(),
-        };
         Ok(Self {
             state: budget.vector(if events.is_empty() { 0 } else { n })?,
             crossings: Vec::with_capacity(4 * events.len()),
-            before_cut: 0,
-            watches: events.into_iter().map(watch).collect(),
+            watches: vec![Watch::default(); events.len()],
+            events,
         })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.watches.is_empty()
+        self.events.is_empty()
     }
 
     pub fn can_end_the_run(&self) -> bool {
-        self.watches.iter().any(|watch| watch.event.terminal)
+        self.events.iter().any(|event| event.terminal)
     }
 
     /// Whether the last step was cut at an event.
     pub fn has_just_fired(&self) -> bool {
-        self.before_cut < self.crossings.len()
+        !self.crossings.is_empty()
     }
 
     pub fn forget(&mut self) {
         self.crossings.clear();
-        self.watches
-            .iter_mut()
-            .for_each(|watch| (watch.side, watch.rhythm) = (Side::Zero(0.0), Rhythm::default()));
+        self.watches.fill(Watch::default());
     }
 
     /// Takes the side of each function anew, without firing.
     pub fn arm(&mut self, t: f64, y: &[f64]) -> Result<(), Error> {
-        for (index, watch) in self.watches.iter_mut().enumerate() {
-            watch.value = (watch.event.condition)(t, y);
-            if watch.value.is_nan() {
+        for (index, (event, watch)) in self.events.iter_mut().zip(&mut self.watches).enumerate() {
+            let Watch { track, contact, .. } = watch;
+            track.value = (event.condition)(t, y);
+            if track.value.is_nan() {
                 return Err(Cause::NonFiniteEvent { index }.into());
             }
-            watch.side =
-                Side::of(watch.value, if let Side::Zero(band) = watch.side { band } else { 0.0 });
+            track.side = Side::of(track.value, track.side.band());
+            *contact = contact
+                .filter(|_| matches!(track.side, Side::Zero(_)))
+                .map(|contact| Contact { value: track.value, age: 0.0, ..contact });
         }
         Ok(())
     }
@@ -164,108 +134,143 @@ impl<'a> Events<'a> {
         passage: &Passage<'_>,
         recorder: &mut Recorder<'_>,
     ) -> Result<Option<f64>, Error> {
-        self.crossings.clear();
-        let mut undefined = None;
-        for index in 0..self.watches.len() {
-            if let Some(theta) = self.follow(index, passage)? {
-                undefined = Some(
-                    undefined.filter(|&(earlier, _)| earlier < theta).unwrap_or((theta, index)),
-                );
-            }
+        let window = SIMULTANEOUS + passage.resolution();
+        let cut = self.find_crossings(passage, window).inspect_err(|_| self.crossings.clear())?;
+        let end = cut.unwrap_or(f64::INFINITY);
+        self.crossings.retain(|crossing| crossing.zero.theta <= end + window);
+        for crossing in self.crossings.iter_mut().filter(|c| c.zero.theta >= end - window) {
+            crossing.zero.theta = end;
         }
         self.crossings.sort_unstable_by(|a, b| {
             a.zero.theta.total_cmp(&b.zero.theta).then(a.index.cmp(&b.index))
         });
-        let cut = self
-            .crossings
-            .iter()
-            .find(|c| self.watches[c.index].event.interrupts())
-            .map(|c| c.zero.theta);
-        if let Some((_, index)) = undefined.filter(|&(theta, _)| cut.is_none_or(|cut| theta < cut))
-        {
-            return Err(Cause::NonFiniteEvent { index }.into());
-        }
-        self.before_cut = self.crossings.len();
-        if let Some(cut) = cut {
-            let window = SIMULTANEOUS + 32.0 * f64::EPSILON * (passage.end / passage.h).abs();
-            self.crossings.retain(|crossing| crossing.zero.theta <= cut + window);
-            self.before_cut =
-                self.crossings.partition_point(|crossing| crossing.zero.theta < cut - window);
-            self.crossings[self.before_cut..].sort_unstable_by_key(|crossing| crossing.index);
-        }
-        for (k, crossing) in self.crossings.iter().enumerate() {
-            let theta = cut.filter(|_| k >= self.before_cut).unwrap_or(crossing.zero.theta);
-            recorder.event(crossing.index, passage.time(theta), self.state.len(), |y| {
-                passage.state(theta, y)
+        for &Crossing { index, zero, .. } in self.crossings.iter().filter(|c| c.fires) {
+            recorder.event(index, passage.time(zero.theta), self.state.len(), |y| {
+                passage.state(zero.theta, y)
             })?;
         }
-        self.watches
-            .iter_mut()
-            .for_each(|watch| watch.rhythm.since += cut.unwrap_or(1.0) * passage.h.abs());
+        self.crossings.retain(|crossing| crossing.zero.theta == end);
+        for watch in &mut self.watches {
+            watch.intervals.wait(end.min(1.0) * passage.h.abs());
+        }
         Ok(cut)
     }
 
-    /// Collects the crossings of one event. If its function is NaN somewhere, returns the last
-    /// `θ` up to which it is not.
-    fn follow(&mut self, index: usize, passage: &Passage<'_>) -> Result<Option<f64>, Error> {
-        let Watch { event, value, side, scale, rhythm } = &mut self.watches[index];
-        let (direction, interrupts) = (event.direction, event.interrupts());
-        let g = |theta: f64| {
-            passage.state(theta, &mut self.state);
-            (event.condition)(passage.time(theta), &self.state)
-        };
-        let found = |zero: Sample, sign: f64| {
-            let counts =
-                direction != if sign > 0.0 { Direction::Rising } else { Direction::Falling };
-            if counts {
-                self.crossings.push(Crossing { index, zero, sign });
+    /// Collects the crossings of all events, at least up to `window` past the first that
+    /// interrupts the step, and returns the `θ` of that.
+    fn find_crossings(&mut self, passage: &Passage<'_>, window: f64) -> Result<Option<f64>, Error> {
+        self.crossings.clear();
+        let mut cut = f64::INFINITY;
+        let mut failure: Option<(f64, Cause)> = None;
+        // The events that can cut the step go first, which spares the others the rest of it.
+        for interrupts in [true, false] {
+            for index in 0..self.events.len() {
+                if self.events[index].interrupts() != interrupts {
+                    continue;
+                }
+                let known = self.crossings.len();
+                if let Err((theta, cause)) = self.follow(index, passage, cut + window)
+                    && failure.as_ref().is_none_or(|&(earlier, _)| theta < earlier)
+                {
+                    failure = Some((theta, cause));
+                }
+                let cuts = self.crossings[known..].iter().filter(|c| interrupts && c.fires);
+                cut = cuts.fold(cut, |cut, crossing| cut.min(crossing.zero.theta));
             }
-            !(counts && interrupts)
-        };
-        let mut search = Search::new(g, found, *value, *side);
-        search.run();
-        (*value, *side, *scale) = (search.last.g, search.side, search.scale);
-        if let (Some(departure), Some(came_from)) = (search.departure, rhythm.came_from) {
-            if departure != came_from && rhythm.bounces && rhythm.has_shrunk_by(LOST_BOUNCE) {
-                return Err(Cause::AccumulatingEvents { index }.into());
-            }
-            (rhythm.bounces, rhythm.came_from) = (departure == came_from, None);
         }
-        Ok(search.scale.is_nan().then_some(search.last.theta))
+        match failure {
+            Some((theta, cause)) if theta < cut => Err(cause.into()),
+            _ => Ok(cut.is_finite().then_some(cut)),
+        }
     }
 
-    /// Marks the functions that fire at the cut as being at a zero in the state `y`, so that the
+    /// Collects the crossings of one event up to `horizon`. A failure comes with its `θ`.
+    fn follow(
+        &mut self,
+        index: usize,
+        passage: &Passage<'_>,
+        horizon: f64,
+    ) -> Result<(), (f64, Cause)> {
+        let Event { condition, direction, action, terminal } = &mut self.events[index];
+        let Watch { track, intervals, contact, has_bounced } = &mut self.watches[index];
+        let (length, band) = (passage.h.abs(), track.side.band());
+        let mut g = |theta: f64| {
+            passage.state(theta, &mut self.state);
+            condition(passage.time(theta), &self.state)
+        };
+        let found = |zero: Zero| {
+            let fires = direction.counts_leaving(zero.sign);
+            self.crossings.push(Crossing { index, zero, fires, band: 0.0 });
+            !(fires && (*terminal || action.is_some()))
+        };
+        let extent = Extent { length, resolution: passage.resolution(), horizon };
+        let mut search = Search::new(&mut g, found, track, extent);
+        let (outcome, departure) = (search.run(), search.departure);
+
+        if let Some(touch) = contact.take() {
+            match departure {
+                None if matches!(track.side, Side::Zero(_)) => {
+                    *contact = Some(Contact { age: touch.age + length, ..touch });
+                }
+                Some(off) if off.g.signum() == touch.zero.sign => {
+                    *has_bounced = true;
+                    // The function has crossed at the cut and now crosses back, which an event
+                    // that waits for this direction must not miss.
+                    if touch.is_brief(off.theta * length, track.scale) {
+                        let zero = Zero { theta: 0.0, sign: -touch.zero.sign, ..touch.zero };
+                        let fires = !touch.has_fired && direction.counts_leaving(zero.sign);
+                        self.crossings.push(Crossing { index, zero, fires, band });
+                    }
+                }
+                Some(off) if touch.has_fired && action.is_some() => {
+                    // The last of ever smaller bounces is lost in rounding.
+                    if std::mem::take(has_bounced) && intervals.are_dwindling() {
+                        return Err((off.theta, Cause::AccumulatingEvents { index }));
+                    }
+                    if touch.is_brief(off.theta * length, track.scale)
+                        && touch.starts_from_rest(g, off.theta, length)
+                    {
+                        return Err((off.theta, Cause::ChatteringEvent { index }));
+                    }
+                }
+                _ => {}
+            }
+        }
+        match outcome {
+            Ok(()) | Err(Halt::Done) => Ok(()),
+            Err(Halt::Undefined(theta)) => Err((theta, Cause::NonFiniteEvent { index })),
+            Err(Halt::Unresolved(theta)) => Err((theta, Cause::UnresolvedEvent { index })),
+        }
+    }
+
+    /// Marks the functions that cross at the cut as being at a zero in the state `y`, so that the
     /// error in the place of that zero does not make them fire again.
     pub fn rest_at(&mut self, t: f64, y: &[f64]) {
-        for crossing in &self.crossings[self.before_cut..] {
-            let watch = &mut self.watches[crossing.index];
-            let residual = (watch.event.condition)(t, y).abs();
+        for &Crossing { index, zero, fires, band } in &self.crossings {
+            let Watch { track, contact, .. } = &mut self.watches[index];
+            let value = (self.events[index].condition)(t, y);
             // A function that jumps across zero leaves a residual that is no such error.
-            watch.side =
-                Side::Zero(if residual < 0.1 * watch.scale { 2.0 * residual } else { 0.0 });
+            let error = if value.abs() < 0.1 * track.step_scale { 2.0 * value.abs() } else { 0.0 };
+            track.side = Side::Zero(error.max(band));
+            *contact = Some(Contact { zero, has_fired: fires, value, age: 0.0 });
         }
     }
 
     /// Whether an event at the cut ends the run.
     pub fn is_terminal(&self) -> bool {
-        let at_cut = &self.crossings[self.before_cut..];
-        at_cut.iter().any(|crossing| self.watches[crossing.index].event.terminal)
+        self.crossings.iter().any(|crossing| crossing.fires && self.events[crossing.index].terminal)
     }
 
     /// Carries out the events at the cut, in the order in which they were added. Returns the step
     /// size beyond which the next of them might be missed.
     pub fn act(&mut self, t: f64, y: &mut [f64]) -> Result<f64, Error> {
         let mut longest_step = f64::INFINITY;
-        for &Crossing { index, sign, .. } in &self.crossings[self.before_cut..] {
-            let Watch { event, rhythm, .. } = &mut self.watches[index];
-            let Some(action) = &mut event.action else { continue };
-            rhythm.beat();
-            rhythm.came_from = Some(sign);
-            if rhythm.has_shrunk_by(ACCUMULATION) {
-                return Err(Cause::AccumulatingEvents { index }.into());
-            }
-            if rhythm.shrinking > 0 {
-                longest_step = longest_step.min(rhythm.interval);
+        for &Crossing { index, .. } in self.crossings.iter().filter(|crossing| crossing.fires) {
+            let Some(action) = &mut self.events[index].action else { continue };
+            let intervals = &mut self.watches[index].intervals;
+            intervals.close(t, index)?;
+            if let Some(interval) = intervals.shrinking() {
+                longest_step = longest_step.min(interval.max(clock_resolution(t) / FINE));
             }
             action(t, y);
         }

@@ -1,0 +1,45 @@
+//! The classes of errors.
+
+/// The class of an [`Error`](crate::Error), for programs that react to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument is out of range; [`Error::argument`](crate::Error::argument) names it.
+    InvalidInput,
+    /// The method cannot solve this kind of problem.
+    Unsupported,
+    /// The state, the right-hand side or an event function is NaN or infinite.
+    NonFinite,
+    /// The solution appears to grow without bound.
+    BlowUp,
+    /// The iteration for the stages fails at every step size tried.
+    NewtonFailure,
+    /// The iteration matrix is singular at every step size tried.
+    SingularMatrix,
+    /// The tolerance asks for more than `f64` can hold.
+    ToleranceTooSmall,
+    /// An error within `atol` changed the sign of a component. The solver corrects such an error,
+    /// so no run ends with this kind.
+    ToleranceTooLoose,
+    /// No step that the clock can resolve meets the tolerance.
+    StepTooSmall,
+    /// Events follow each other ever faster, so time cannot pass.
+    AccumulatingEvents,
+    /// The run needs more steps than allowed.
+    StepLimit,
+    /// The run needs more memory than allowed, or than the machine gives.
+    MemoryLimit,
+    /// The state violates an algebraic equation.
+    Inconsistent,
+    /// The global tolerance is out of reach.
+    GlobalTolerance,
+    /// The right-hand side returned an error, which is the [`source`](std::error::Error::source).
+    Model,
+    /// The solution was not saved at the time asked for.
+    NotSaved,
+    /// A switch in the right-hand side, or in the actions of events, flips back and forth while the
+    /// solution slides along it.
+    Chatter,
+    /// An event function changes too wildly for its zeros to be found.
+    UnresolvedEvent,
+}

@@ -1,0 +1,77 @@
+//! The builders that all types of problem share.
+
+/// The builders that problems of both orders share.
+macro_rules! shared_builders {
+    ($lifetime:lifetime) => {
+        /// Declares that the Jacobian is zero outside `lower` subdiagonals and `upper`
+        /// superdiagonals. A step then costs time and memory linear in the size of the system.
+        pub fn banded(mut self, lower: usize, upper: usize) -> Self {
+            self.0.structure = super::structure::StructureInput::Banded { lower, upper };
+            self
+        }
+
+        /// Declares that the Jacobian is zero outside these `(row, column)` entries, which count
+        /// from 0 and may come in any order.
+        pub fn sparse(mut self, entries: impl IntoIterator<Item = (usize, usize)>) -> Self {
+            self.0.structure =
+                super::structure::StructureInput::Sparse(entries.into_iter().collect());
+            self
+        }
+
+        /// Has the solver find the sparsity of the Jacobian before the first step, by watching
+        /// which equations notice a change of which variables. For a stencil that takes a number of
+        /// evaluations that grows as `log n`, and never more than about `8 n`; they are counted in
+        /// the [`Stats`](crate::Stats).
+        ///
+        /// The right-hand side is probed at the initial state and at three made-up ones: at other
+        /// times of the span, with values up to twice the initial ones and with small values of
+        /// either sign in place of zeros. So an entry is missed if it is zero at all four, as in a
+        /// branch that is taken only later. That slows the iteration, or at worst ends the run
+        /// with an error; the answer is still held to the tolerance.
+        ///
+        /// A [`jacobian`](Self::jacobian) must then use `set` and `add`, not `values_mut`. What it
+        /// writes outside the detected pattern is dropped.
+        pub fn detect_sparsity(mut self) -> Self {
+            self.0.structure = super::structure::StructureInput::Detected;
+            self
+        }
+
+        /// Sets a constant mass matrix from its `(row, column, value)` entries. Repeated entries
+        /// add up, and the others are zero.
+        pub fn mass(mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
+            self.0.mass = super::mass::MassInput::Entries(entries.into_iter().collect());
+            self
+        }
+
+        /// Sets a constant diagonal mass matrix.
+        pub fn mass_diagonal(mut self, diagonal: Vec<f64>) -> Self {
+            self.0.mass = super::mass::MassInput::Diagonal(diagonal);
+            self
+        }
+
+        /// Declares the times at which the right-hand side jumps, in any order. The solver lands
+        /// on each, evaluates the right-hand side only from the side it is on, and starts afresh.
+        /// Times outside the span are ignored.
+        pub fn breakpoints(mut self, times: Vec<f64>) -> Self {
+            self.0.course.breakpoints = times;
+            self
+        }
+
+        /// Adds an event. Events are numbered from 0 in the order in which they are added.
+        pub fn event(mut self, event: super::Event<$lifetime>) -> Self {
+            self.0.course.events.push(event);
+            self
+        }
+
+        /// Shows the time and the state after each accepted step to `observer`, which can end
+        /// the run early with [`Status::Stopped`](crate::Status) by returning `Break`.
+        pub fn observer(
+            mut self,
+            observer: impl FnMut(f64, &[f64]) -> std::ops::ControlFlow<()> + $lifetime,
+        ) -> Self {
+            self.0.course.observer = Some(Box::new(observer));
+            self
+        }
+    };
+}
+pub(super) use shared_builders;
