@@ -8,13 +8,14 @@ use crate::problem::Definition;
 use crate::settings::Settings;
 use crate::solution::Recorder;
 use crate::stepping::method::Build;
-use crate::{Error, EventRecord, Save, Stats, Status};
+use crate::{Error, EventRecord, Save, Stats, Status, StepInterpolant};
 
 /// A run in progress, for control loops, dosing and operator splitting.
 ///
 /// It never steps past the time it is asked to reach. So the model's parameters, shared with the
-/// right-hand side through a [`Cell`](std::cell::Cell), may change between calls: the integrator
-/// notices, and starts afresh. After a terminal event or a stop, a further call carries on.
+/// right-hand side through a [`Shared`](crate::Shared) or a `Cell`, may change between calls: the
+/// integrator notices, and starts afresh. After a terminal event or a stop, a further call carries
+/// on. The span may be infinite.
 ///
 /// ```
 /// use std::cell::Cell;
@@ -32,8 +33,8 @@ use crate::{Error, EventRecord, Save, Stats, Status};
 /// # Ok::<(), ode_core::Error>(())
 /// ```
 pub struct Integrator<'a> {
-    driver: Driver<'a>,
-    recorder: Recorder<'static>,
+    pub(crate) driver: Driver<'a>,
+    pub(crate) recorder: Recorder<'static>,
 }
 
 impl<'a> Integrator<'a> {
@@ -61,7 +62,7 @@ impl<'a> Integrator<'a> {
     pub fn step(&mut self) -> Result<Status, Error> {
         self.call(|driver, recorder| {
             driver.notice_changes()?;
-            driver.step(driver.span().1, recorder)
+            driver.step_once(recorder)
         })
     }
 
@@ -77,7 +78,8 @@ impl<'a> Integrator<'a> {
         })
     }
 
-    /// Goes on from the state `y` at any time `t` of the span. This allocates nothing.
+    /// Goes on from the state `y` at any time `t` of the span. Unless `t` is the present time, events
+    /// are watched as in a run that starts there. This allocates nothing.
     ///
     /// # Errors
     /// If `t` is outside the span, or `y` has the wrong length, is not finite, is inconsistent, or
@@ -99,6 +101,11 @@ impl<'a> Integrator<'a> {
     /// The events that fired during the last call.
     pub fn events(&self) -> &[EventRecord] {
         self.recorder.events()
+    }
+
+    /// The interpolant of the last step, if that had one. With [`Save::Dense`] every step has.
+    pub fn last_step(&self) -> Option<StepInterpolant> {
+        self.driver.last_step()
     }
 
     /// The work done since the start.

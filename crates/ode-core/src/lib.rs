@@ -10,6 +10,7 @@ mod error;
 mod integrator;
 mod memory;
 mod problem;
+mod send_integrator;
 mod settings;
 mod solution;
 mod solver;
@@ -18,9 +19,13 @@ mod tableau;
 
 pub use error::{Error, ErrorKind, ModelError, Stop};
 pub use integrator::Integrator;
-pub use problem::{Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde};
+pub use problem::{
+    Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde, SendEvent, SendProblem,
+    Shared,
+};
+pub use send_integrator::SendIntegrator;
 pub use settings::StageAccuracy;
-pub use solution::{EventRecord, Save, Solution, Stats, Status};
+pub use solution::{EventRecord, Save, Solution, Stats, Status, StepInterpolant};
 pub use solver::Solver;
 pub use stepping::method::Method;
 pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};

@@ -3,7 +3,7 @@
 use crate::driver::{Driver, global};
 use crate::settings::{Absolute, Settings, StageAccuracy};
 use crate::stepping::method::Instructions;
-use crate::{Error, Integrator, Method, Problem, Save, Solution};
+use crate::{Error, Integrator, Method, Problem, Save, SendIntegrator, SendProblem, Solution};
 
 /// A method with its tolerances and other settings, ready to solve any number of problems.
 ///
@@ -94,7 +94,7 @@ impl<M: Method> Solver<M> {
     ///
     /// The problem is solved at least twice, at ever tighter tolerances in the ratio of `atol` to
     /// `rtol`, until two passes agree. So actions and observers run once in each pass, and must
-    /// not depend on what an earlier pass left behind.
+    /// not depend on what an earlier pass left behind: keep a mode in a [`Shared`](crate::Shared).
     pub fn global_tolerance(mut self, tolerance: f64) -> Self {
         self.settings.global_tolerance = Some(tolerance);
         self
@@ -134,12 +134,20 @@ impl<M: Method> Solver<M> {
     }
 
     /// Prepares a problem to be advanced step by step. An integrator keeps only its present
-    /// state, whatever [`save`](Self::save) says.
+    /// state, and with [`Save::Dense`] the interpolant of its last step.
     ///
     /// # Errors
     /// If a setting, the problem or its initial state is invalid, or if a
     /// [`global_tolerance`](Self::global_tolerance) is set, which needs the whole run.
     pub fn start<'a>(&self, problem: impl Problem<'a>) -> Result<Integrator<'a>, Error> {
         Integrator::new(problem.into_definition(), &self.method, &self.settings)
+    }
+
+    /// Like [`start`](Self::start), for an integrator that can move to another thread.
+    ///
+    /// # Errors
+    /// The same as there.
+    pub fn start_send<'a>(&self, problem: SendProblem<'a>) -> Result<SendIntegrator<'a>, Error> {
+        SendIntegrator::new(problem, &self.method, &self.settings)
     }
 }

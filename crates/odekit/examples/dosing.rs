@@ -1,4 +1,4 @@
-//! Repeated dosing: a tablet is taken whenever the drug in the blood falls to a threshold.
+//! A week of tablets: a double dose, then one every twelve hours. When does the drug run low?
 
 mod plot;
 
@@ -12,11 +12,13 @@ const ELIMINATION: f64 = 0.15;
 /// Amounts, in mg.
 const DOSE: f64 = 100.0;
 const THRESHOLD: f64 = 30.0;
+/// In hours.
+const WEEK: f64 = 168.0;
 
 /// The amount in the blood `t` hours after a single dose (Bateman's function).
 fn single_dose(t: f64) -> f64 {
     let shape = (-ELIMINATION * t).exp() - (-ABSORPTION * t).exp();
-    DOSE * ABSORPTION / (ABSORPTION - ELIMINATION) * shape.max(0.0)
+    DOSE * ABSORPTION / (ABSORPTION - ELIMINATION) * shape
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -25,25 +27,26 @@ fn main() -> Result<(), Box<dyn Error>> {
         dy[0] = -ABSORPTION * y[0];
         dy[1] = ABSORPTION * y[0] - ELIMINATION * y[1];
     };
-    let next_dose = Event::new(|_t, y| y[1] - THRESHOLD).falling().action(|_t, y| y[0] += DOSE);
-    let therapy = Ivp::new(body, (0.0, 48.0), [DOSE, 0.0]).event(next_dose);
-    let times = (0..=960).map(|k| f64::from(k) / 20.0).collect();
+    let doses: Vec<f64> = (0..14).map(|k| 12.0 * f64::from(k)).chain([0.0]).collect();
+    let therapy = Ivp::new(body, (0.0, WEEK), [0.0, 0.0])
+        .event(Event::new(|_t, y| y[1] - THRESHOLD).falling())
+        .event(Event::at(doses.clone()).action(|_t, y| y[0] += DOSE));
+    let times = (0..=1680).map(|k| f64::from(k) / 10.0).collect();
     let solution = Solver::new(Radau::default()).rtol(1e-8).save(Save::At(times)).solve(therapy)?;
 
-    let mut doses = vec![0.0];
-    doses.extend(solution.events().iter().map(|event| event.time));
-    println!("doses at {doses:.2?} hours");
+    let lows: Vec<f64> =
+        solution.events().iter().filter(|e| e.index == 0).map(|e| e.time).collect();
+    println!("below the threshold from {lows:.1?} hours on");
 
     // The model is linear, so the doses add up.
-    let exact = |t: f64| doses.iter().map(|taken| single_dose(t - taken)).sum::<f64>();
-    assert_eq!(doses.len(), 5);
-    assert!(doses[1..].iter().all(|&t| (exact(t) - THRESHOLD).abs() < 1e-5));
+    let exact = |t: f64| doses.iter().map(|taken| single_dose((t - taken).max(0.0))).sum::<f64>();
+    assert!(!lows.is_empty() && lows.iter().all(|&t| (exact(t) - THRESHOLD).abs() < 1e-5));
     assert!(solution.iter().all(|(t, y)| (y[1] - exact(t)).abs() < 1e-5));
 
     let line = |i: usize| solution.iter().map(|(t, y)| (t, y[i])).collect();
-    let threshold = vec![(0.0, THRESHOLD), (48.0, THRESHOLD)];
+    let threshold = vec![(0.0, THRESHOLD), (WEEK, THRESHOLD)];
     let lines = [("gut", line(0)), ("blood", line(1)), ("threshold", threshold)];
-    plot::draw("dosing.svg", "Dosing at a threshold", ["time (h)", "amount (mg)"], &lines)
+    plot::draw("dosing.svg", "A week of tablets", ["time (h)", "amount (mg)"], &lines)
 }
 
 #[test]

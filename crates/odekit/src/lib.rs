@@ -31,8 +31,9 @@
 //! | supply a Jacobian | [`Ivp::jacobian`], [`check_jacobian`] |
 //! | set the accuracy | [`Solver::rtol`], [`Solver::atol`], [`Solver::global_tolerance`] |
 //! | choose the output | [`Save`], [`Solution::write_csv`] |
-//! | handle switches and jumps | [`Event`], [`Ivp::breakpoints`] |
+//! | handle switches and jumps | [`Event`], [`Event::at`], [`Shared`], [`Ivp::breakpoints`] |
 //! | advance step by step, or watch a run | [`Integrator`], [`Ivp::observer`] |
+//! | move a problem or a run to another thread | [`SendProblem`], [`SendIntegrator`] |
 //! | study a method's coefficients | [`Tableau`], [`analysis`] |
 //!
 //! # Methods
@@ -70,8 +71,9 @@ pub use ensemble::Ensemble;
 pub use named::{NamedMethod, ParseMethodError};
 pub use ode_core::{
     Error, ErrorKind, Event, EventRecord, Integrator, Ivp, JacobianMut, Method, ModelError,
-    NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, Solution, Solver,
-    StageAccuracy, Stats, Status, Stop, Tableau, TableauError, TableauKind, analysis,
+    NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, SendEvent, SendIntegrator,
+    SendProblem, Shared, Solution, Solver, StageAccuracy, Stats, Status, StepInterpolant, Stop,
+    Tableau, TableauError, TableauKind, analysis,
 };
 pub use ode_implicit::{
     BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, RungeKutta, Sdirk, Sirk,

@@ -47,8 +47,9 @@ impl Clock {
         self.span
     }
 
+    /// The length of the span. For an infinite one, the unit of time stands in.
     pub fn length(&self) -> f64 {
-        (self.span.1 - self.span.0).abs()
+        if self.span.1.is_finite() { (self.span.1 - self.span.0).abs() } else { 1.0 }
     }
 
     pub fn direction(&self) -> f64 {

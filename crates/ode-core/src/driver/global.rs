@@ -4,7 +4,7 @@
 //! that at least halves the error, the difference of the two bounds the error of the fine pass,
 //! which is the one returned. Nothing is assumed about the method's order, which stiffness lowers.
 
-use super::run::Driver;
+use super::state::Driver;
 use crate::control::LEAST_RTOL;
 use crate::error::Cause;
 use crate::settings::Settings;

@@ -3,5 +3,6 @@
 mod events;
 pub(crate) mod global;
 mod run;
+mod state;
 
-pub(crate) use run::Driver;
+pub(crate) use state::{Driver, Run};

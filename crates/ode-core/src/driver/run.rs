@@ -1,37 +1,29 @@
-//! A run: the user's functions beside the state of the steps.
+//! Starts a run, and takes it from step to step and through its events.
 
 use super::events::{Events, Passage};
+use super::state::{Driver, Options};
 use crate::control::{Found, Output, StepControl, require_finite};
 use crate::error::{Cause, invalid};
 use crate::memory::Budget;
-use crate::problem::{Definition, Observer, System};
+use crate::problem::{Callbacks, Definition, System};
 use crate::settings::Settings;
 use crate::solution::Recorder;
 use crate::stepping::method::{Build, Inconsistency, Setup};
-use crate::{Error, Save, Solution, Stats, Status};
+use crate::{Error, Save, Solution, Status};
 
-pub(crate) struct Driver<'a> {
-    system: System<'a>,
-    events: Events<'a>,
-    observer: Option<Observer<'a>>,
-    pub(super) control: StepControl,
-    first_step: Option<f64>,
-    max_memory: usize,
-    initial_values: Inconsistency,
-    /// Whether the steps can go on from the present state; false if a start failed halfway.
-    is_started: bool,
-}
+/// The time at which a run over an infinite span is given up. Its square is still finite.
+const HORIZON: f64 = 1e150;
 
 impl<'a> Driver<'a> {
     /// Checks the problem and the settings, and allocates all that the steps will need.
     pub fn new(
-        definition: Definition<'a>,
+        Definition(statement, Callbacks { model, handlers }): Definition<'a>,
         method: &dyn Build,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let budget = Budget::new(settings.max_memory).leaving(definition.bookkeeping());
+        let budget = Budget::new(settings.max_memory).leaving(statement.bookkeeping());
         budget.check_headroom()?;
-        let (mut system, course) = System::new(definition)?;
+        let (mut system, mut course) = System::new(statement, model)?;
         let n = system.dimension();
         settings.check(n, course.span)?;
         let mut setup = Setup {
@@ -42,47 +34,36 @@ impl<'a> Driver<'a> {
         };
         system.detect_structure(&course, setup.budget)?;
         let engine = method.build(&system, &mut setup)?;
+        let events =
+            Events::new((course.events, &handlers.events), course.span, n, &mut setup.budget)?;
+        course.breakpoints.extend(events.times());
         let output = match settings.save {
-            _ if !course.events.is_empty() => Output::Events,
+            _ if events.has_conditions() => Output::Events,
             Save::Steps | Save::Final if settings.global_tolerance.is_none() => Output::Nothing,
             _ => Output::Interpolants,
         };
+        let initial_values =
+            if course.repair { Inconsistency::Repair } else { Inconsistency::Refuse };
         let start = (course.span, course.y0, course.breakpoints);
         Ok(Self {
             control: StepControl::new(&mut system, engine, start, output, settings, &mut setup)?,
             system,
-            events: Events::new(course.events, n, &mut setup.budget)?,
-            observer: course.observer,
-            first_step: settings.first_step,
-            max_memory: settings.max_memory,
-            initial_values: if course.repair {
-                Inconsistency::Repair
-            } else {
-                Inconsistency::Refuse
+            handlers,
+            events,
+            options: Options {
+                first_step: settings.first_step,
+                max_memory: settings.max_memory,
+                initial_values,
+                interpolates_every_step: output == Output::Events || settings.save == Save::Dense,
             },
-            is_started: false,
+            pending_start: Some(initial_values),
+            last_step: None,
         })
-    }
-
-    pub fn time(&self) -> f64 {
-        self.control.clock.time()
-    }
-
-    pub fn state(&self) -> &[f64] {
-        &self.control.now.y
-    }
-
-    pub fn span(&self) -> (f64, f64) {
-        self.control.clock.span()
-    }
-
-    pub fn stats(&self) -> Stats {
-        self.system.stats
     }
 
     pub fn output_budget(&self) -> Budget {
         // The solution, or the error, ends with two copies of the final state.
-        Budget::new(self.max_memory).leaving(2 * size_of_val(self.state()))
+        Budget::new(self.options.max_memory).leaving(2 * size_of_val(self.state()))
     }
 
     pub fn recorder<'s>(&self, save: &'s Save) -> Recorder<'s> {
@@ -96,6 +77,12 @@ impl<'a> Driver<'a> {
 
     /// Solves the problem from its initial state.
     pub fn run(&mut self, save: &Save) -> Result<Solution, Error> {
+        if self.span().1.is_infinite() && !self.may_end_early() {
+            return Err(invalid(
+                "span",
+                "is infinite, so it needs a terminal event or an observer",
+            ));
+        }
         let mut recorder = self.recorder(save);
         let started = self.rewind();
         let recorded = recorder.point(self.time(), self.state());
@@ -111,6 +98,9 @@ impl<'a> Driver<'a> {
     /// Steps until `target`, a terminal event or a stop.
     pub fn advance(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
         self.foresee_steps(target)?;
+        if self.fire_due(false, recorder)? {
+            return Ok(Status::TerminalEvent);
+        }
         let mut steps = 0;
         while self.time() != target {
             if steps == self.control.limits.steps {
@@ -126,25 +116,43 @@ impl<'a> Driver<'a> {
         Ok(self.status())
     }
 
+    /// Takes one step towards the end, unless an event that is due already ends the run.
+    pub fn step_once(&mut self, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
+        if self.fire_due(false, recorder)? {
+            Ok(Status::TerminalEvent)
+        } else {
+            self.step(self.span().1, recorder)
+        }
+    }
+
     /// Takes one step towards `target`.
-    pub fn step(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
+    fn step(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
         if self.control.clock.is_finished() {
             return Ok(Status::Finished);
         }
-        let stop = self.control.clock.next_stop(target);
+        let mut stop = self.control.clock.next_stop(target);
+        if stop.is_infinite() {
+            stop = HORIZON.copysign(stop);
+            if self.time() / stop >= 1.0 {
+                return Err(Cause::Endless.into());
+            }
+        }
         let mut status = None;
+        self.last_step = None;
         if self.control.has_nothing_to_solve(stop) {
             self.control.clock.advance(self.control.clock.landing(stop));
             recorder.unchanged_until(stop, self.state())?;
         } else {
             status = self.take_step(stop, recorder)?;
         }
-        if self.control.clock.is_at_breakpoint() && !self.control.clock.is_finished() {
+        if self.fire_due(status.is_some(), recorder)? {
+            status = Some(Status::TerminalEvent);
+        } else if self.control.clock.is_at_breakpoint() && !self.control.clock.is_finished() {
             self.start_afresh(Inconsistency::Repair)?;
             recorder.jump(self.time(), self.state())?;
         }
         let (t, y) = (self.time(), &self.control.now.y);
-        if self.observer.as_mut().is_some_and(|observe| observe(t, y).is_break()) {
+        if self.handlers.observer.as_mut().is_some_and(|observe| observe(t, y).is_break()) {
             status = status.or(Some(Status::Stopped));
         }
         Ok(status.unwrap_or(self.status()))
@@ -157,8 +165,8 @@ impl<'a> Driver<'a> {
         stop: f64,
         recorder: &mut Recorder<'_>,
     ) -> Result<Option<Status>, Error> {
-        let (start, has_events) = (self.time(), !self.events.is_empty());
-        let is_interpolated = |end| has_events || recorder.interpolates_before(end);
+        let (start, always) = (self.time(), self.options.interpolates_every_step);
+        let is_interpolated = |end| always || recorder.interpolates_before(end);
         let found = self.control.find_step(&mut self.system, stop, is_interpolated)?;
         let (stride, is_interpolated) = match &found {
             Found::Step(attempt) => (attempt.stride, attempt.is_interpolated),
@@ -167,7 +175,11 @@ impl<'a> Driver<'a> {
         let (interpolant, trial) = (&self.control.interpolant, &self.control.trial);
         let (h, end) = (stride.h, stride.end);
         let passage = Passage { start, h, end, interpolant, end_state: &trial.end_state };
-        let cut = self.events.scan(&passage, recorder)?;
+        let cut = if self.events.has_conditions() {
+            self.events.scan(&mut self.handlers.events, &passage, recorder)?
+        } else {
+            None
+        };
         let accepted = match found {
             Found::Step(attempt) => Some(attempt),
             Found::Edge(_, error) if cut.is_none() => return Err(error),
@@ -176,36 +188,39 @@ impl<'a> Driver<'a> {
         let end = cut.map_or(end, |theta| passage.time(theta));
         if is_interpolated {
             recorder.within(start, h, end, interpolant)?;
+            self.last_step = Some((start, h, end));
         }
         self.system.stats.accepted_steps += 1;
         tracing::trace!(t = start, h, error = accepted.as_ref().map(|a| a.error), "step accepted");
         if let Some(theta) = cut {
             passage.state(theta, &mut self.control.now.y);
             self.control.clock.set(end);
-            return self.interrupt(accepted.map(|_| (start, h, theta)), recorder);
+            let cut = accepted.filter(|_| theta > 0.0).map(|_| (start, h, theta));
+            return self.interrupt(cut, recorder);
         }
         let outcome =
             accepted.map_or(Ok(()), |accepted| self.control.commit(&mut self.system, &accepted));
         recorder.point(end, self.state()).and(outcome).map(|()| None)
     }
 
-    /// Carries out the events at which a step was cut. Unless that was the line across the edge of
-    /// the domain of `f`, `cut` has the start of the step, its size and the `θ` of the place.
+    /// Carries out the events at which a step was cut. If the state there comes from the method's
+    /// interpolant, `cut` has the start of the step, its size and the `θ` of the place.
     fn interrupt(
         &mut self,
         cut: Option<(f64, f64, f64)>,
         recorder: &mut Recorder<'_>,
     ) -> Result<Option<Status>, Error> {
         let t = self.time();
-        self.is_started = false;
+        self.pending_start = Some(Inconsistency::Repair);
         recorder.point(t, self.state())?;
         // A terminal event often guards the edge of the domain of `f`, so `f` is left alone there.
         let is_terminal = self.events.is_terminal();
         if !is_terminal {
             self.control.correct_at_cut(&mut self.system, cut)?;
         }
-        self.events.rest_at(t, &self.control.now.y);
-        let longest_step = self.events.act(t, &mut self.control.now.y)?;
+        self.events.rest_at(&mut self.handlers.events, t, &self.control.now.y)?;
+        let longest_step =
+            self.events.act(&mut self.handlers.events, t, &mut self.control.now.y)?;
         if !is_terminal {
             self.start_afresh(Inconsistency::Repair)?;
             if self.control.is_adaptive() && !self.control.clock.is_finished() {
@@ -218,9 +233,31 @@ impl<'a> Driver<'a> {
         Ok(is_terminal.then_some(Status::TerminalEvent))
     }
 
+    /// Carries out the events that are scheduled for the present time, and returns whether there
+    /// were any and the run ends here. `is_over` tells whether it does so anyway.
+    #[inline]
+    fn fire_due(&mut self, is_over: bool, recorder: &mut Recorder<'_>) -> Result<bool, Error> {
+        let t = self.time();
+        if !self.events.is_due(t) {
+            return Ok(false);
+        }
+        self.control.clock.set(t);
+        self.pending_start = Some(Inconsistency::Repair);
+        let (functions, y) = (&mut self.handlers.events, &mut self.control.now.y);
+        let is_terminal = self.events.fire_due(functions, t, y, recorder)? || is_over;
+        if !is_terminal {
+            self.start_afresh(Inconsistency::Repair)?;
+            self.control.next_size = self.options.first_step.filter(|_| t == self.span().0);
+        }
+        require_finite(self.state())?;
+        recorder.jump(t, self.state())?;
+        Ok(is_terminal)
+    }
+
     /// Goes to the initial state.
     pub fn rewind(&mut self) -> Result<Status, Error> {
-        self.events.forget();
+        self.events.restore();
+        self.events.start_at(self.span().0);
         self.start_at(self.span().0, None)
     }
 
@@ -235,15 +272,16 @@ impl<'a> Driver<'a> {
         }
         require_finite(y)?;
         if t != self.time() {
-            self.events.forget();
+            self.events.start_at(t);
         }
         self.start_at(t, Some(y))
     }
 
     fn start_at(&mut self, t: f64, y: Option<&[f64]>) -> Result<Status, Error> {
         self.control.place(&mut self.system, t, y);
-        self.start_afresh(self.initial_values)?;
-        self.control.next_size = self.first_step;
+        self.last_step = None;
+        self.start_afresh(self.options.initial_values)?;
+        self.control.next_size = self.options.first_step;
         Ok(self.status())
     }
 
@@ -252,26 +290,25 @@ impl<'a> Driver<'a> {
         if self.control.clock.is_finished() {
             return Ok(());
         }
-        if self.is_started && !self.control.has_model_changed(&mut self.system)? {
-            return self.events.arm(self.time(), &self.control.now.y);
+        if self.pending_start.is_none() && !self.control.has_model_changed(&mut self.system)? {
+            let t = self.time();
+            return self.events.arm(&mut self.handlers.events, t, &self.control.now.y);
         }
-        // A start that a terminal event has put off may repair; one that has failed must fail again.
-        let may_repair = self.is_started || self.events.has_just_fired();
-        self.start_afresh(if may_repair { Inconsistency::Repair } else { self.initial_values })
+        self.start_afresh(self.pending_start.unwrap_or(Inconsistency::Repair))
     }
 
     /// Forgets the steps so far, and prepares to go on from the present time and state.
     fn start_afresh(&mut self, policy: Inconsistency) -> Result<(), Error> {
         let t = self.time();
-        self.is_started = false;
+        self.pending_start = Some(policy);
         require_finite(self.state())?;
         self.control.clock.set(t);
         if self.control.clock.is_finished() || self.state().is_empty() {
             return Ok(());
         }
         self.control.start(&mut self.system, policy)?;
-        self.events.arm(t, &self.control.now.y)?;
-        self.is_started = true;
+        self.events.arm(&mut self.handlers.events, t, &self.control.now.y)?;
+        self.pending_start = None;
         Ok(())
     }
 
@@ -301,6 +338,10 @@ impl<'a> Driver<'a> {
         if self.control.clock.is_finished() { Status::Finished } else { Status::Unfinished }
     }
 
+    fn may_end_early(&self) -> bool {
+        self.events.can_end_the_run() || self.handlers.observer.is_some()
+    }
+
     /// Refuses at once a bound on the step size that would break the limit on steps far in the
     /// future, unless an event or the observer may end the run before.
     fn foresee_steps(&self, target: f64) -> Result<(), Error> {
@@ -310,9 +351,9 @@ impl<'a> Driver<'a> {
             _ => ("max_step", limits.max_step),
         };
         let (steps, limit) = (self.control.clock.remaining(target) / size, limits.steps);
-        let may_end_early = self.events.can_end_the_run() || self.observer.is_some();
+
         // A run that is cheap to follow up to a low limit is followed, for its partial solution.
-        if steps > limit as f64 + 1.0 && limit > 100_000 && !may_end_early {
+        if steps > limit as f64 + 1.0 && limit > 100_000 && !self.may_end_early() {
             return Err(Cause::TooManySteps { argument, steps, limit }.into());
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::kind::ErrorKind;
 
-/// An error of the user's own, returned by a right-hand side.
+/// An error of the user's own, returned by a right-hand side, a Jacobian or an event.
 pub type ModelError = Box<dyn std::error::Error + Send + Sync>;
 
 /// The reason for an error, with its remedy.
@@ -131,6 +131,13 @@ pub enum Cause {
     GlobalTolerance { tolerance: f64, estimate: f64 },
     #[error("the right-hand side returned an error: {0}")]
     Model(ModelError),
+    #[error("{name} returned an error: {error}")]
+    Callback { name: &'static str, error: ModelError },
+    #[error(
+        "the span is infinite, and nothing has ended the run; check that a terminal event can \
+         fire, or give the span a finite end"
+    )]
+    Endless,
     #[error(
         "the solution was not saved at t = {time:?}; use `Save::Dense`, within the span solved"
     )]
@@ -156,13 +163,15 @@ impl Cause {
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,
             Self::ChatteringEvent { .. } => ErrorKind::Chatter,
             Self::UnresolvedEvent { .. } => ErrorKind::UnresolvedEvent,
-            Self::StepLimit { .. } | Self::TooManySteps { .. } => ErrorKind::StepLimit,
+            Self::StepLimit { .. } | Self::TooManySteps { .. } | Self::Endless => {
+                ErrorKind::StepLimit
+            }
             Self::MemoryLimit { .. } | Self::OutOfMemory { .. } => ErrorKind::MemoryLimit,
             Self::Inconsistent { .. }
             | Self::InconsistentHigherIndex { .. }
             | Self::Irreparable { .. } => ErrorKind::Inconsistent,
             Self::GlobalTolerance { .. } => ErrorKind::GlobalTolerance,
-            Self::Model(_) => ErrorKind::Model,
+            Self::Model(_) | Self::Callback { .. } => ErrorKind::Model,
             Self::NotSaved { .. } => ErrorKind::NotSaved,
         }
     }

@@ -33,7 +33,7 @@ pub enum ErrorKind {
     Inconsistent,
     /// The global tolerance is out of reach.
     GlobalTolerance,
-    /// The right-hand side returned an error, which is the [`source`](std::error::Error::source).
+    /// A function of the user's returned an error, which is the [`source`](std::error::Error::source).
     Model,
     /// The solution was not saved at the time asked for.
     NotSaved,

@@ -108,9 +108,9 @@ impl Error {
         self
     }
 
-    /// Whether this is only the right-hand side asking to stop.
+    /// Whether this is only a function of the user's asking to stop.
     pub(crate) fn is_stop_request(&self) -> bool {
-        matches!(&self.0.cause, Cause::Model(error) if error.is::<Stop>())
+        std::error::Error::source(self).is_some_and(|error| error.is::<Stop>())
     }
 }
 
@@ -156,13 +156,13 @@ impl fmt::Debug for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0.cause {
-            Cause::Model(error) => Some(error.as_ref()),
+            Cause::Model(error) | Cause::Callback { error, .. } => Some(error.as_ref()),
             _ => None,
         }
     }
 }
 
-/// Returned as the error of a right-hand side, ends the run without failing it.
+/// Returned as the error of any function of the user's, ends the run without failing it.
 ///
 /// The result is the solution up to the last accepted step, with [`Status::Stopped`](crate::Status).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, thiserror::Error)]

@@ -1,8 +1,9 @@
-//! The builders that all types of problem share.
+//! The builders that several types of problem share. Each such type is a pair of its statement and
+//! its callbacks.
 
-/// The builders that problems of both orders share.
+/// Those of every problem, whose events are of type `$event` and whose functions have the given bound.
 macro_rules! shared_builders {
-    ($lifetime:lifetime) => {
+    ($a:lifetime, $event:ident $(, $bound:ident)?) => {
         /// Declares that the Jacobian is zero outside `lower` subdiagonals and `upper`
         /// superdiagonals. A step then costs time and memory linear in the size of the system.
         pub fn banded(mut self, lower: usize, upper: usize) -> Self {
@@ -29,23 +30,10 @@ macro_rules! shared_builders {
         /// branch that is taken only later. That slows the iteration, or at worst ends the run
         /// with an error; the answer is still held to the tolerance.
         ///
-        /// A [`jacobian`](Self::jacobian) must then use `set` and `add`, not `values_mut`. What it
+        /// A Jacobian of the user's must then use `set` and `add`, not `values_mut`. What it
         /// writes outside the detected pattern is dropped.
         pub fn detect_sparsity(mut self) -> Self {
             self.0.structure = super::structure::StructureInput::Detected;
-            self
-        }
-
-        /// Sets a constant mass matrix from its `(row, column, value)` entries. Repeated entries
-        /// add up, and the others are zero.
-        pub fn mass(mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
-            self.0.mass = super::mass::MassInput::Entries(entries.into_iter().collect());
-            self
-        }
-
-        /// Sets a constant diagonal mass matrix.
-        pub fn mass_diagonal(mut self, diagonal: Vec<f64>) -> Self {
-            self.0.mass = super::mass::MassInput::Diagonal(diagonal);
             self
         }
 
@@ -58,8 +46,9 @@ macro_rules! shared_builders {
         }
 
         /// Adds an event. Events are numbered from 0 in the order in which they are added.
-        pub fn event(mut self, event: super::Event<$lifetime>) -> Self {
-            self.0.course.events.push(event);
+        pub fn event(mut self, event: $event<$a>) -> Self {
+            self.0.course.events.push(event.0);
+            self.1.handlers.events.push(event.1);
             self
         }
 
@@ -67,11 +56,50 @@ macro_rules! shared_builders {
         /// the run early with [`Status::Stopped`](crate::Status) by returning `Break`.
         pub fn observer(
             mut self,
-            observer: impl FnMut(f64, &[f64]) -> std::ops::ControlFlow<()> + $lifetime,
+            observer: impl FnMut(f64, &[f64]) -> std::ops::ControlFlow<()> $(+ $bound)? + $a,
         ) -> Self {
-            self.0.course.observer = Some(Box::new(observer));
+            self.1.handlers.observer = Some(Box::new(observer));
             self
         }
     };
 }
-pub(super) use shared_builders;
+
+/// Those of a problem that can have a mass matrix.
+macro_rules! mass_builders {
+    () => {
+        /// Sets a constant mass matrix from its `(row, column, value)` entries. Repeated entries
+        /// add up, and the others are zero.
+        pub fn mass(mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
+            self.0.mass = super::mass::MassInput::Entries(entries.into_iter().collect());
+            self
+        }
+
+        /// Sets a constant diagonal mass matrix.
+        pub fn mass_diagonal(mut self, diagonal: Vec<f64>) -> Self {
+            self.0.mass = super::mass::MassInput::Diagonal(diagonal);
+            self
+        }
+    };
+}
+
+/// Those of a problem `M y' = f(t, y)`.
+macro_rules! first_order_builders {
+    () => {
+        /// Gives each variable's differentiation index, from 1 to 3 (0 counts as 1). It is needed
+        /// when any is above 1: for a constrained mechanism, 1 for positions, 2 for velocities and 3
+        /// for multipliers.
+        pub fn dae_index(mut self, index: Vec<u8>) -> Self {
+            self.0.dae_index = Some(index);
+            self
+        }
+
+        /// Lets the solver change the algebraic variables of an index-1 system until the initial
+        /// state satisfies the algebraic equations. Without this, an inconsistent state is an error.
+        pub fn repair_initial_values(mut self) -> Self {
+            self.0.course.repair = true;
+            self
+        }
+    };
+}
+
+pub(super) use {first_order_builders, mass_builders, shared_builders};

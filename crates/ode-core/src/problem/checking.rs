@@ -1,6 +1,6 @@
 //! Checks a problem as it was stated, and makes a system of it.
 
-use super::definition::{Course, Definition};
+use super::definition::{Course, Definition, Model, Statement};
 use super::model::Window;
 use super::structure::StructureInput;
 use super::{Order, Probe, Sides, System, detection};
@@ -11,13 +11,13 @@ use crate::{Error, Stats};
 impl<'a> System<'a> {
     /// Checks a problem, and returns its equations and its initial time and state.
     pub fn of(problem: impl super::Problem<'a>) -> Result<(Self, f64, Vec<f64>), Error> {
-        let (system, course) = Self::new(problem.into_definition())?;
+        let Definition(statement, callbacks) = problem.into_definition();
+        let (system, course) = Self::new(statement, callbacks.model)?;
         Ok((system, course.span.0, course.y0))
     }
 
-    pub(crate) fn new(definition: Definition<'a>) -> Result<(Self, Course<'a>), Error> {
-        let Definition { function, jacobian, order, equations, structure, mass, dae_index, course } =
-            definition;
+    pub(crate) fn new(statement: Statement, model: Model<'a>) -> Result<(Self, Course), Error> {
+        let Statement { order, equations, structure, mass, dae_index, course } = statement;
         let len = course.y0.len();
         if order == Order::Second && len != 2 * equations {
             return Err(invalid(
@@ -25,19 +25,9 @@ impl<'a> System<'a> {
                 format_args!("has length {}, but `y0` has length {equations}", len - equations),
             ));
         }
-        let (t0, t1) = course.span;
-        if !(t1 - t0).is_finite() {
-            return Err(invalid(
-                "span",
-                format_args!("the time span ({t0:?}, {t1:?}) must have a finite length"),
-            ));
-        }
-        if course.breakpoints.iter().any(|t| t.is_nan()) {
-            return Err(invalid("breakpoints", "one is NaN"));
-        }
+        check_course(&course)?;
         let system = Self {
-            function,
-            jacobian,
+            model,
             order,
             len,
             is_detected: matches!(structure, StructureInput::Detected),
@@ -54,7 +44,8 @@ impl<'a> System<'a> {
 
     /// Checks a problem, and returns its equations and the points at which to study them.
     pub fn with_probes(problem: impl super::Problem<'a>) -> Result<(Self, Vec<Probe>), Error> {
-        let (mut system, course) = Self::new(problem.into_definition())?;
+        let Definition(statement, callbacks) = problem.into_definition();
+        let (mut system, course) = Self::new(statement, callbacks.model)?;
         system.detect_structure(&course, Budget::new(usize::MAX))?;
         Ok((system, Probe::around(course.span, &course.y0)))
     }
@@ -62,7 +53,7 @@ impl<'a> System<'a> {
     /// Finds the structure, if that was asked for.
     pub(crate) fn detect_structure(
         &mut self,
-        course: &Course<'_>,
+        course: &Course,
         budget: Budget,
     ) -> Result<(), Error> {
         if self.is_detected {
@@ -71,6 +62,31 @@ impl<'a> System<'a> {
         }
         Ok(())
     }
+}
+
+fn check_course(course: &Course) -> Result<(), Error> {
+    let (t0, t1) = course.span;
+    let is_endless = t0.is_finite() && t1.is_infinite();
+    if !(is_endless || (t1 - t0).is_finite()) {
+        return Err(invalid(
+            "span",
+            format_args!(
+                "the time span ({t0:?}, {t1:?}) must have a finite length, or a finite start and an infinite end"
+            ),
+        ));
+    }
+    if course.breakpoints.iter().any(|t| t.is_nan()) {
+        return Err(invalid("breakpoints", "one is NaN"));
+    }
+    for (index, rule) in course.events.iter().enumerate() {
+        if rule.times.iter().any(|t| t.is_nan()) {
+            return Err(invalid("event", format_args!("a time of event {index} is NaN")));
+        }
+        if rule.terminal == Some(0) {
+            return Err(invalid("terminal_after", format_args!("is 0 for event {index}")));
+        }
+    }
+    Ok(())
 }
 
 fn check_index(index: Option<Vec<u8>>, n: usize) -> Result<Option<Vec<u8>>, Error> {

@@ -3,13 +3,14 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
+use super::event::{EventFunctions, Rule};
 use super::mass::MassInput;
 use super::model::Function;
 use super::structure::StructureInput;
-use super::{Event, JacobianMut, Order};
+use super::{JacobianMut, Order};
+use crate::ModelError;
 
-/// A problem that a [`Solver`](crate::Solver) takes: an [`Ivp`](crate::Ivp) or a
-/// [`SecondOrderIvp`](crate::SecondOrderIvp).
+/// A problem that a [`Solver`](crate::Solver) takes, such as an [`Ivp`](crate::Ivp).
 ///
 /// This trait is sealed.
 pub trait Problem<'a>: IntoDefinition<'a> {}
@@ -20,60 +21,76 @@ pub trait IntoDefinition<'a> {
     fn into_definition(self) -> Definition<'a>;
 }
 
-pub(super) type JacobianFn<'a> = Box<dyn FnMut(f64, &[f64], &mut [JacobianMut<'_>]) + 'a>;
-pub(crate) type Observer<'a> = Box<dyn FnMut(f64, &[f64]) -> ControlFlow<()> + 'a>;
+pub(super) type JacobianFn<'a> =
+    Box<dyn FnMut(f64, &[f64], &mut [JacobianMut<'_>]) -> Result<(), ModelError> + 'a>;
+pub(super) type Observer<'a> = Box<dyn FnMut(f64, &[f64]) -> ControlFlow<()> + 'a>;
 
-/// A problem of either order, not yet checked.
-pub struct Definition<'a> {
+/// A problem of any type, not yet checked.
+pub struct Definition<'a>(pub(crate) Statement, pub(crate) Callbacks<'a>);
+
+/// The user's functions. They are kept apart from all else, which can then move between threads.
+pub(crate) struct Callbacks<'a> {
+    pub model: Model<'a>,
+    pub handlers: Handlers<'a>,
+}
+
+/// The functions that state the equations.
+pub struct Model<'a> {
     pub(super) function: Box<dyn Function + 'a>,
     pub(super) jacobian: Option<JacobianFn<'a>>,
+}
+
+/// The functions that follow the run.
+#[derive(Default)]
+pub(crate) struct Handlers<'a> {
+    pub events: Vec<EventFunctions<'a>>,
+    pub observer: Option<Observer<'a>>,
+}
+
+impl<'a> Callbacks<'a> {
+    pub(super) fn new(function: Box<dyn Function + 'a>) -> Self {
+        Self { model: Model { function, jacobian: None }, handlers: Handlers::default() }
+    }
+}
+
+/// What a problem says besides its functions.
+pub(crate) struct Statement {
     pub(super) order: Order,
     /// The number of equations as stated, which for second order is half the state.
     pub(super) equations: usize,
     pub(super) structure: StructureInput,
     pub(super) mass: MassInput,
     pub(super) dae_index: Option<Vec<u8>>,
-    pub(crate) course: Course<'a>,
+    pub(super) course: Course,
 }
 
 /// What a problem says about the run rather than about the equations.
-pub(crate) struct Course<'a> {
+pub(crate) struct Course {
     pub span: (f64, f64),
     pub y0: Vec<f64>,
     pub breakpoints: Vec<f64>,
-    pub events: Vec<Event<'a>>,
-    pub observer: Option<Observer<'a>>,
+    pub events: Vec<Rule>,
     pub repair: bool,
 }
 
-impl<'a> Definition<'a> {
-    pub(super) fn new(
-        function: Box<dyn Function + 'a>,
-        order: Order,
-        span: (f64, f64),
-        y0: Vec<f64>,
-    ) -> Self {
+impl Statement {
+    pub(super) fn first_order(span: (f64, f64), y0: Vec<f64>) -> Self {
         Self {
-            function,
-            jacobian: None,
-            order,
+            order: Order::First,
             equations: y0.len(),
             structure: StructureInput::Dense,
             mass: MassInput::Identity,
             dae_index: None,
-            course: Course {
-                span,
-                y0,
-                breakpoints: Vec::new(),
-                events: Vec::new(),
-                observer: None,
-                repair: false,
-            },
+            course: Course { span, y0, breakpoints: Vec::new(), events: Vec::new(), repair: false },
         }
     }
-}
 
-impl Definition<'_> {
+    pub(super) fn second_order(span: (f64, f64), y0: Vec<f64>, v0: Vec<f64>) -> Self {
+        let mut statement = Self { order: Order::Second, ..Self::first_order(span, y0) };
+        statement.course.y0.extend(v0);
+        statement
+    }
+
     /// A bound on the bytes that are allocated outside the budget at any one time: two copies of
     /// the final state, and the index lists made from a pattern or a mass matrix.
     pub(crate) fn bookkeeping(&self) -> usize {
@@ -98,11 +115,17 @@ impl Definition<'_> {
     }
 }
 
-impl fmt::Debug for Definition<'_> {
+impl fmt::Debug for Statement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Problem")
             .field("equations", &self.equations)
             .field("span", &self.course.span)
             .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Callbacks<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
     }
 }

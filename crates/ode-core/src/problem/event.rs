@@ -1,6 +1,8 @@
-//! Zero crossings that a run watches for.
+//! The moments that a run watches for: zeros of a function, and given times.
 
 use std::fmt;
+
+use crate::ModelError;
 
 /// The crossings that count, as the run proceeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,14 +19,40 @@ impl Direction {
     }
 }
 
-type Condition<'a> = Box<dyn FnMut(f64, &[f64]) -> f64 + 'a>;
-type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) + 'a>;
+/// What an event is apart from the user's functions.
+pub(crate) struct Rule {
+    /// The times at which it fires, if it has no function to watch.
+    pub times: Vec<f64>,
+    pub direction: Direction,
+    /// The firing from which on it ends the run, counted from 1.
+    pub terminal: Option<usize>,
+    pub includes_start: bool,
+    /// Gives the value that its action changes what it had when this was first called.
+    pub restore: Option<Box<dyn FnMut() + Send>>,
+}
 
-/// The moments at which a function `g(t, y)` reaches zero.
+impl Rule {
+    pub(super) fn new(times: Vec<f64>) -> Self {
+        let direction = Direction::Either;
+        Self { times, direction, terminal: None, includes_start: false, restore: None }
+    }
+}
+
+/// The user's functions of one event.
+pub(crate) struct EventFunctions<'a> {
+    pub condition: Option<Condition<'a>>,
+    pub action: Option<Action<'a>>,
+}
+
+pub(crate) type Condition<'a> = Box<dyn FnMut(f64, &[f64]) -> Result<f64, ModelError> + 'a>;
+pub(crate) type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) -> Result<(), ModelError> + 'a>;
+
+/// The moments at which a function `g(t, y)` reaches zero, or a list of times.
 ///
-/// Each is located to rounding on the dense output, and listed in
-/// [`Solution::events`](crate::Solution::events). A zero at the start of a run is not an event,
-/// and neither is a jump of `g` made by an action or a restart.
+/// Each zero is located to rounding on the dense output, and listed in
+/// [`Solution::events`](crate::Solution::events). A zero at the start of a run is not an event
+/// unless that is [asked for](Self::including_start), and neither is a jump of `g` made by an action
+/// or a restart.
 ///
 /// ```
 /// use ode_core::{Event, Ivp, Solver};
@@ -37,56 +65,121 @@ type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) + 'a>;
 /// # Ok::<(), ode_core::Error>(())
 /// ```
 #[must_use = "an event does nothing until it is added to a problem"]
-pub struct Event<'a> {
-    pub(crate) condition: Condition<'a>,
-    pub(crate) direction: Direction,
-    pub(crate) terminal: bool,
-    pub(crate) action: Option<Action<'a>>,
+pub struct Event<'a>(pub(super) Rule, pub(super) EventFunctions<'a>);
+
+/// The constructors and builders of an event whose functions are kept in a `$functions`, and have
+/// the given bound.
+macro_rules! event_builders {
+    ($a:lifetime, $functions:ident $(, $bound:ident)?) => {
+        /// Watches `g(t, y)` for crossings in either direction.
+        pub fn new(mut g: impl FnMut(f64, &[f64]) -> f64 $(+ $bound)? + $a) -> Self {
+            Self::fallible(move |t, y| Ok::<_, ModelError>(g(t, y)))
+        }
+
+        /// Like [`new`](Self::new), for a function that can fail; see
+        /// [`Ivp::fallible`](crate::Ivp::fallible).
+        pub fn fallible<E: Into<ModelError>>(
+            mut g: impl FnMut(f64, &[f64]) -> Result<f64, E> $(+ $bound)? + $a,
+        ) -> Self {
+            let condition = Box::new(move |t: f64, y: &[f64]| g(t, y).map_err(Into::into));
+            Self(Rule::new(Vec::new()), $functions { condition: Some(condition), action: None })
+        }
+
+        /// Fires once at each of these times, which may come in any order, repeat, and include the
+        /// ends of the span. Times outside the span are ignored.
+        ///
+        /// The solver lands on each as on a [breakpoint](crate::Ivp::breakpoints), so the
+        /// right-hand side may jump there too.
+        pub fn at(times: Vec<f64>) -> Self {
+            Self(Rule::new(times), $functions { condition: None, action: None })
+        }
+
+        /// Counts only crossings from negative to positive, in the order in which the run meets
+        /// the values: also when it goes backwards in time.
+        pub fn rising(mut self) -> Self {
+            self.0.direction = Direction::Rising;
+            self
+        }
+
+        /// Counts only crossings from positive to negative; see [`rising`](Self::rising).
+        pub fn falling(mut self) -> Self {
+            self.0.direction = Direction::Falling;
+            self
+        }
+
+        /// Fires also if the function is exactly zero at the start of the run. That zero counts as
+        /// rising if the function turns positive in the first step, as falling if it turns
+        /// negative, and as both if it stays zero.
+        pub fn including_start(mut self) -> Self {
+            self.0.includes_start = true;
+            self
+        }
+
+        /// Ends the run at the event, after its action if it has one.
+        pub fn terminal(self) -> Self {
+            self.terminal_after(1)
+        }
+
+        /// Ends the run when the event has fired this many times. If an
+        /// [`Integrator`](crate::Integrator) goes on, each further firing ends a call too.
+        pub fn terminal_after(mut self, firings: usize) -> Self {
+            self.0.terminal = Some(firings);
+            self
+        }
+
+        /// Calls `action(t, y)` at the event. It may change the state or the model's parameters,
+        /// since the solver starts afresh from there.
+        pub fn action(self, mut action: impl FnMut(f64, &mut [f64]) $(+ $bound)? + $a) -> Self {
+            self.fallible_action(move |t, y| {
+                action(t, y);
+                Ok::<_, ModelError>(())
+            })
+        }
+
+        /// Like [`action`](Self::action), for one that can fail; see
+        /// [`Ivp::fallible`](crate::Ivp::fallible).
+        pub fn fallible_action<E: Into<ModelError>>(
+            mut self,
+            mut action: impl FnMut(f64, &mut [f64]) -> Result<(), E> $(+ $bound)? + $a,
+        ) -> Self {
+            self.1.action = Some(Box::new(move |t, y| action(t, y).map_err(Into::into)));
+            self
+        }
+
+        /// Like [`action`](Self::action), for one that changes a mode or a parameter which the
+        /// model reads: `action(t, y, value)`. See [`Shared`](crate::Shared).
+        pub fn action_on<T: Copy + Send + 'static>(
+            mut self,
+            shared: &crate::Shared<T>,
+            mut action: impl FnMut(f64, &mut [f64], &mut T) $(+ $bound)? + $a,
+        ) -> Self {
+            self.0.restore = Some(shared.restorer());
+            let shared = shared.clone();
+            self.action(move |t, y| {
+                let mut value = shared.get();
+                action(t, y, &mut value);
+                shared.set(value);
+            })
+        }
+    };
 }
+pub(super) use event_builders;
 
 impl<'a> Event<'a> {
-    /// Watches `g(t, y)` for crossings in either direction.
-    pub fn new(g: impl FnMut(f64, &[f64]) -> f64 + 'a) -> Self {
-        Self { condition: Box::new(g), direction: Direction::Either, terminal: false, action: None }
-    }
-
-    /// Counts only crossings from negative to positive, in the order in which the run meets the
-    /// values: also when it goes backwards in time.
-    pub fn rising(mut self) -> Self {
-        self.direction = Direction::Rising;
-        self
-    }
-
-    /// Counts only crossings from positive to negative; see [`rising`](Self::rising).
-    pub fn falling(mut self) -> Self {
-        self.direction = Direction::Falling;
-        self
-    }
-
-    /// Ends the run at the event, after its action if it has one.
-    pub fn terminal(mut self) -> Self {
-        self.terminal = true;
-        self
-    }
-
-    /// Calls `action(t, y)` at the event. It may change the state or the model's parameters,
-    /// since the solver starts afresh from there.
-    pub fn action(mut self, action: impl FnMut(f64, &mut [f64]) + 'a) -> Self {
-        self.action = Some(Box::new(action));
-        self
-    }
-
-    /// Whether the step must end at this event.
-    pub(crate) fn interrupts(&self) -> bool {
-        self.terminal || self.action.is_some()
-    }
+    event_builders!('a, EventFunctions);
 }
 
-impl fmt::Debug for Event<'_> {
+impl fmt::Debug for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Event")
             .field("direction", &self.direction)
             .field("terminal", &self.terminal)
             .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Event<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }

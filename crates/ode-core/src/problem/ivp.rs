@@ -1,9 +1,9 @@
 //! The first-order problem `M y' = f(t, y)`.
 
-use super::builders::shared_builders;
-use super::definition::{Definition, IntoDefinition};
+use super::builders::{first_order_builders, mass_builders, shared_builders};
+use super::definition::{Callbacks, Definition, IntoDefinition, Statement};
 use super::model::{Closure, FirstOrder};
-use super::{JacobianMut, Ode, Order, Problem};
+use super::{Event, JacobianMut, Ode, Problem};
 use crate::ModelError;
 
 /// An initial value problem `M y' = f(t, y)`, with `M` the identity unless one is given.
@@ -25,10 +25,11 @@ use crate::ModelError;
 /// ```
 #[derive(Debug)]
 #[must_use = "a problem does nothing until it is solved"]
-pub struct Ivp<'a>(Definition<'a>);
+pub struct Ivp<'a>(Statement, Callbacks<'a>);
 
 impl<'a> Ivp<'a> {
-    /// States a problem over `span`, which may run backwards.
+    /// States a problem over `span`, which may run backwards. Its end may be infinite if a terminal
+    /// event or an observer ends the run.
     ///
     /// `rhs(t, y, dy)` writes `f(t, y)` into `dy`, which arrives zeroed. It may write NaN where
     /// `f` is not defined: the solver then tries a shorter step.
@@ -70,40 +71,39 @@ impl<'a> Ivp<'a> {
 
     /// Like [`new`](Self::new), for a model that implements [`Ode`].
     pub fn from_model(model: impl Ode + 'a, span: (f64, f64), y0: impl Into<Vec<f64>>) -> Self {
-        Self(Definition::new(Box::new(FirstOrder(model)), Order::First, span, y0.into()))
+        Self(Statement::first_order(span, y0.into()), Callbacks::new(Box::new(FirstOrder(model))))
     }
 
     /// Supplies `∂f/∂y` in place of finite differences: `jacobian(t, y, jac)` writes it into
     /// `jac`, which arrives zeroed.
     pub fn jacobian(
-        mut self,
+        self,
         mut jacobian: impl FnMut(f64, &[f64], &mut JacobianMut<'_>) + 'a,
     ) -> Self {
-        self.0.jacobian = Some(Box::new(move |t, y, blocks| jacobian(t, y, &mut blocks[0])));
+        self.fallible_jacobian(move |t, y, jac| {
+            jacobian(t, y, jac);
+            Ok::<_, ModelError>(())
+        })
+    }
+
+    /// Like [`jacobian`](Self::jacobian), for one that can fail; see [`fallible`](Self::fallible).
+    pub fn fallible_jacobian<E: Into<ModelError>>(
+        mut self,
+        mut jacobian: impl FnMut(f64, &[f64], &mut JacobianMut<'_>) -> Result<(), E> + 'a,
+    ) -> Self {
+        self.1.model.jacobian =
+            Some(Box::new(move |t, y, blocks| jacobian(t, y, &mut blocks[0]).map_err(Into::into)));
         self
     }
 
-    /// Gives each variable's differentiation index, from 1 to 3 (0 counts as 1). It is needed
-    /// when any is above 1: for a constrained mechanism, 1 for positions, 2 for velocities and 3
-    /// for multipliers.
-    pub fn dae_index(mut self, index: Vec<u8>) -> Self {
-        self.0.dae_index = Some(index);
-        self
-    }
-
-    /// Lets the solver change the algebraic variables of an index-1 system until the initial
-    /// state satisfies the algebraic equations. Without this, an inconsistent state is an error.
-    pub fn repair_initial_values(mut self) -> Self {
-        self.0.course.repair = true;
-        self
-    }
-
-    shared_builders!('a);
+    first_order_builders!();
+    mass_builders!();
+    shared_builders!('a, Event);
 }
 
 impl<'a> IntoDefinition<'a> for Ivp<'a> {
     fn into_definition(self) -> Definition<'a> {
-        self.0
+        Definition(self.0, self.1)
     }
 }
 

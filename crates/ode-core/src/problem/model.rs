@@ -37,6 +37,20 @@ pub trait Ode {
         let _ = (t, y);
         jac.decline();
     }
+
+    /// Implement this in place of [`jacobian`](Self::jacobian) if that can fail.
+    ///
+    /// # Errors
+    /// An error ends the run.
+    fn fallible_jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        jac: &mut JacobianMut<'_>,
+    ) -> Result<(), ModelError> {
+        self.jacobian(t, y, jac);
+        Ok(())
+    }
 }
 
 /// The right-hand side of `M y'' = f(t, y, y')` as a type; see
@@ -81,6 +95,22 @@ pub trait SecondOrderOde {
         let _ = (t, y, v, by_velocity);
         by_position.decline();
     }
+
+    /// Implement this in place of [`jacobian`](Self::jacobian) if that can fail.
+    ///
+    /// # Errors
+    /// An error ends the run.
+    fn fallible_jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        v: &[f64],
+        by_position: &mut JacobianMut<'_>,
+        by_velocity: &mut JacobianMut<'_>,
+    ) -> Result<(), ModelError> {
+        self.jacobian(t, y, v, by_position, by_velocity);
+        Ok(())
+    }
 }
 
 /// The times that `f` may be shown.
@@ -123,7 +153,27 @@ pub(super) trait Function {
         Ok(())
     }
 
-    fn jacobian(&mut self, t: f64, y: &[f64], blocks: &mut [JacobianMut<'_>]);
+    fn jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        blocks: &mut [JacobianMut<'_>],
+    ) -> Result<(), ModelError>;
+}
+
+impl<F: Function + ?Sized> Function for &mut F {
+    fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
+        (**self).eval(t, y, dy)
+    }
+
+    fn jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        blocks: &mut [JacobianMut<'_>],
+    ) -> Result<(), ModelError> {
+        (**self).jacobian(t, y, blocks)
+    }
 }
 
 pub(super) struct FirstOrder<M>(pub M);
@@ -134,8 +184,13 @@ impl<M: Ode> Function for FirstOrder<M> {
         self.0.rhs(t, y, dy)
     }
 
-    fn jacobian(&mut self, t: f64, y: &[f64], blocks: &mut [JacobianMut<'_>]) {
-        self.0.jacobian(t, y, &mut blocks[0]);
+    fn jacobian(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        blocks: &mut [JacobianMut<'_>],
+    ) -> Result<(), ModelError> {
+        self.0.fallible_jacobian(t, y, &mut blocks[0])
     }
 }
 
@@ -150,11 +205,15 @@ impl<M: SecondOrderOde> Function for SecondOrder<M> {
         self.0.rhs(t, y, v, dv)
     }
 
-    fn jacobian(&mut self, t: f64, state: &[f64], blocks: &mut [JacobianMut<'_>]) {
+    fn jacobian(
+        &mut self,
+        t: f64,
+        state: &[f64],
+        blocks: &mut [JacobianMut<'_>],
+    ) -> Result<(), ModelError> {
         let (y, v) = state.split_at(state.len() / 2);
-        if let [by_position, by_velocity] = blocks {
-            self.0.jacobian(t, y, v, by_position, by_velocity);
-        }
+        let [by_position, by_velocity] = blocks else { return Ok(()) };
+        self.0.fallible_jacobian(t, y, v, by_position, by_velocity)
     }
 }
 

@@ -20,6 +20,7 @@ pub struct Probe {
 impl Probe {
     /// The initial point, and three irregular ones at which its zeros and symmetries hide nothing.
     pub(super) fn around((t0, t1): (f64, f64), y0: &[f64]) -> Vec<Self> {
+        let length = if t1.is_finite() { t1 - t0 } else { t1.signum() };
         let largest = norm::largest(y0.iter().copied());
         let stand_in = STAND_IN * if largest.is_normal() { largest } else { 1.0 };
         let size = |y: f64| if y.is_normal() { y.abs() } else { stand_in };
@@ -36,7 +37,7 @@ impl Probe {
                 factor * if y == 0.0 { sign * stand_in } else { y }
             };
             let y: Vec<f64> = y0.iter().enumerate().map(value).collect();
-            Self { t: t0 + share * (t1 - t0), sizes: y.iter().map(|&y| size(y)).collect(), y }
+            Self { t: t0 + share * length, sizes: y.iter().map(|&y| size(y)).collect(), y }
         };
         plans.into_iter().enumerate().map(probe).collect()
     }

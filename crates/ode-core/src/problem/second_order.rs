@@ -1,9 +1,9 @@
 //! The second-order problem `M y'' = f(t, y, y')`.
 
-use super::builders::shared_builders;
-use super::definition::{Definition, IntoDefinition};
+use super::builders::{mass_builders, shared_builders};
+use super::definition::{Callbacks, Definition, IntoDefinition, Statement};
 use super::model::{Closure, SecondOrder};
-use super::{JacobianMut, Order, Problem, SecondOrderOde};
+use super::{Event, JacobianMut, Problem, SecondOrderOde};
 use crate::ModelError;
 
 /// An initial value problem `M y'' = f(t, y, y')`, with `M` the identity unless one is given.
@@ -20,7 +20,7 @@ use crate::ModelError;
 /// ```
 #[derive(Debug)]
 #[must_use = "a problem does nothing until it is solved"]
-pub struct SecondOrderIvp<'a>(Definition<'a>);
+pub struct SecondOrderIvp<'a>(Statement, Callbacks<'a>);
 
 impl<'a> SecondOrderIvp<'a> {
     /// States a problem over `span`, from the positions `y0` and the velocities `v0`.
@@ -59,34 +59,51 @@ impl<'a> SecondOrderIvp<'a> {
         y0: impl Into<Vec<f64>>,
         v0: impl Into<Vec<f64>>,
     ) -> Self {
-        let mut definition =
-            Definition::new(Box::new(SecondOrder(model)), Order::Second, span, y0.into());
-        definition.course.y0.extend(v0.into());
-        Self(definition)
+        let statement = Statement::second_order(span, y0.into(), v0.into());
+        Self(statement, Callbacks::new(Box::new(SecondOrder(model))))
     }
 
     /// Supplies the Jacobians in place of finite differences:
     /// `jacobian(t, y, v, by_position, by_velocity)` writes `∂f/∂y` and `∂f/∂y'`, which arrive
     /// zeroed.
     pub fn jacobian(
-        mut self,
+        self,
         mut jacobian: impl FnMut(f64, &[f64], &[f64], &mut JacobianMut<'_>, &mut JacobianMut<'_>) + 'a,
     ) -> Self {
-        self.0.jacobian = Some(Box::new(move |t, state, blocks| {
+        self.fallible_jacobian(move |t, y, v, by_position, by_velocity| {
+            jacobian(t, y, v, by_position, by_velocity);
+            Ok::<_, ModelError>(())
+        })
+    }
+
+    /// Like [`jacobian`](Self::jacobian), for one that can fail; see
+    /// [`Ivp::fallible`](crate::Ivp::fallible).
+    pub fn fallible_jacobian<E: Into<ModelError>>(
+        mut self,
+        mut jacobian: impl FnMut(
+            f64,
+            &[f64],
+            &[f64],
+            &mut JacobianMut<'_>,
+            &mut JacobianMut<'_>,
+        ) -> Result<(), E>
+        + 'a,
+    ) -> Self {
+        self.1.model.jacobian = Some(Box::new(move |t, state, blocks| {
             let (y, v) = state.split_at(state.len() / 2);
-            if let [by_position, by_velocity] = blocks {
-                jacobian(t, y, v, by_position, by_velocity);
-            }
+            let [by_position, by_velocity] = blocks else { return Ok(()) };
+            jacobian(t, y, v, by_position, by_velocity).map_err(Into::into)
         }));
         self
     }
 
-    shared_builders!('a);
+    mass_builders!();
+    shared_builders!('a, Event);
 }
 
 impl<'a> IntoDefinition<'a> for SecondOrderIvp<'a> {
     fn into_definition(self) -> Definition<'a> {
-        self.0
+        Definition(self.0, self.1)
     }
 }
 

@@ -1,16 +1,18 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
-use super::definition::JacobianFn;
-use super::model::{Function, Window};
+use super::definition::Model;
+use super::model::Window;
 use super::{JacobianMut, Mass, Order, Sides, Structure};
 use crate::error::{Cause, invalid};
 use crate::stepping::norm;
 use crate::{Error, Stats};
 
 /// The equations of a problem in first-order form.
-pub struct System<'a> {
-    pub(super) function: Box<dyn Function + 'a>,
-    pub(super) jacobian: Option<JacobianFn<'a>>,
+pub type System<'a> = Equations<Model<'a>>;
+
+/// A [`System`] with the user's functions in `M`, or without them.
+pub struct Equations<M> {
+    pub(super) model: M,
     pub(super) order: Order,
     pub(super) len: usize,
     pub(super) structure: Structure,
@@ -24,6 +26,25 @@ pub struct System<'a> {
     pub(super) has_jacobian: bool,
     /// The counters of the run.
     pub stats: Stats,
+}
+
+impl<M> Equations<M> {
+    /// The same equations with another holder of the user's functions.
+    pub(crate) fn with_model<N>(self, model: N) -> Equations<N> {
+        Equations {
+            model,
+            order: self.order,
+            len: self.len,
+            structure: self.structure,
+            is_detected: self.is_detected,
+            mass: self.mass,
+            dae_index: self.dae_index,
+            window: self.window,
+            sides: self.sides,
+            has_jacobian: self.has_jacobian,
+            stats: self.stats,
+        }
+    }
 }
 
 impl System<'_> {
@@ -122,7 +143,7 @@ impl System<'_> {
         let n = dy.len();
         crate::with_small_size!(n in [2, 3] => dy[..n].fill(0.0));
         let t = self.window.confine(t);
-        self.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
+        self.model.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
     }
 
     /// Writes `f` at several times, for states and slopes that each fill an equal part of `y` and `dy`.
@@ -136,7 +157,10 @@ impl System<'_> {
         let (n, stride) = (self.len, y.len() / S);
         self.stats.rhs_evals += S;
         dy.fill(0.0);
-        self.function.eval_stages(times, self.window, n, stride, y, dy).map_err(Cause::Model)?;
+        self.model
+            .function
+            .eval_stages(times, self.window, n, stride, y, dy)
+            .map_err(Cause::Model)?;
         if self.sides.extends_f {
             for (j, &t) in times.iter().enumerate() {
                 self.extend(t, &y[j * stride..][..n], &mut dy[j * stride..][..n])?;
@@ -158,10 +182,11 @@ impl System<'_> {
         let count = if self.order == Order::First { 1 } else { 2 };
         let (first, second) = values.split_at_mut(values.len() / count);
         let mut blocks = [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
-        match &mut self.jacobian {
+        let outcome = match &mut self.model.jacobian {
             Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
-            None => self.function.jacobian(t, y, &mut blocks[..count]),
-        }
+            None => self.model.function.jacobian(t, y, &mut blocks[..count]),
+        };
+        outcome.map_err(|error| Cause::Callback { name: "the Jacobian", error })?;
         self.has_jacobian = !blocks[0].declined;
         let is_wrong = |&(i, j): &(usize, usize)| !self.is_detected || i.max(j) >= n;
         match blocks[0].stray_entry.or(blocks[1].stray_entry).filter(is_wrong) {

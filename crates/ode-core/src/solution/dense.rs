@@ -5,7 +5,49 @@ use crate::Error;
 use crate::error::Cause;
 use crate::stepping::interpolant::evaluate;
 
+/// The polynomial that gives the state within one step.
+#[derive(Clone, Debug)]
+pub struct StepInterpolant {
+    pub(crate) start: f64,
+    pub(crate) h: f64,
+    pub(crate) end: f64,
+    pub(crate) dimension: usize,
+    pub(crate) values: Vec<f64>,
+}
+
+impl StepInterpolant {
+    /// The times at which the step began and ended.
+    pub fn span(&self) -> (f64, f64) {
+        (self.start, self.end)
+    }
+
+    /// The degree of the polynomial.
+    pub fn degree(&self) -> usize {
+        (self.values.len() / self.dimension.max(1)).saturating_sub(1)
+    }
+
+    /// The state at time `t`; at the end of the step, that before any action. Outside the
+    /// [`span`](Self::span) it is extrapolated, and no tolerance holds.
+    pub fn at(&self, t: f64) -> Vec<f64> {
+        let mut state = vec![0.0; self.dimension];
+        evaluate(&self.values, (t - self.start) / self.h, &mut state);
+        state
+    }
+}
+
 impl Solution {
+    /// The interpolant of each step, in the order of the run. Only
+    /// [`Save::Dense`](crate::Save::Dense) keeps them.
+    pub fn interpolants(&self) -> impl ExactSizeIterator<Item = StepInterpolant> {
+        self.pieces.iter().map(|piece| StepInterpolant {
+            start: piece.start,
+            h: piece.h,
+            end: piece.end,
+            dimension: self.final_state.len(),
+            values: self.coefficients[piece.values.clone()].to_vec(),
+        })
+    }
+
     /// The state at time `t`; where it jumps, the state after the jump.
     ///
     /// # Errors

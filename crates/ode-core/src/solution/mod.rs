@@ -6,6 +6,7 @@ mod recorder;
 mod saved;
 mod stats;
 
+pub use dense::StepInterpolant;
 pub(crate) use recorder::Recorder;
 pub use recorder::Save;
 pub use saved::{EventRecord, Solution, Status};

@@ -95,6 +95,7 @@ impl<'s> Recorder<'s> {
             pieces.push(Piece {
                 start,
                 h,
+                end,
                 values: coefficients.len()..coefficients.len() + values.len(),
             });
             coefficients.extend_from_slice(values);

@@ -13,7 +13,7 @@ pub enum Status {
     Finished,
     /// A terminal event fired.
     TerminalEvent,
-    /// The observer or the right-hand side asked to stop.
+    /// The observer or another function of the user's asked to stop.
     Stopped,
 }
 
@@ -34,6 +34,8 @@ pub struct EventRecord {
 pub(super) struct Piece {
     pub(super) start: f64,
     pub(super) h: f64,
+    /// Where the run left the step, which is before `start + h` if an event cut it.
+    pub(super) end: f64,
     /// Where its initial state, followed by its coefficients, lies in `Solution::coefficients`.
     pub(super) values: std::ops::Range<usize>,
 }

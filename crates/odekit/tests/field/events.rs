@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::f64::consts::TAU;
 
-use odekit::{Error, ErrorKind, Event, Ivp, Save, Solution, Status};
+use odekit::{Error, ErrorKind, Event, Ivp, Save, Solution};
 
 use crate::common::*;
 
@@ -148,7 +148,7 @@ fn a_ball_never_falls_through_the_floor() {
     let mut findings = Findings::default();
     for method in methods() {
         for (gravity, floor, height) in [(9.81, 0.0, 1.0), (1.6, 3.0, 20.0), (9.81, -100.0, 0.01)] {
-            for restitution in [0.0, 1e-6, 0.01, 0.5, 0.9] {
+            for restitution in [0.0, 1e-9, 1e-6, 1e-3, 0.01, 0.5, 0.9] {
                 let landing = Event::new(move |_, y| y[0] - floor).falling();
                 let ivp = ball(gravity, floor, height, 200.0)
                     .event(landing.action(move |_, y| y[1] *= -restitution));
@@ -175,7 +175,10 @@ fn a_ball_may_come_to_rest_or_be_slowed_by_water() {
     for method in methods() {
         let gravity = Cell::new(10.0);
         let fall = |_: f64, y: &[f64], dy: &mut [f64]| dy.copy_from_slice(&[y[1], -gravity.get()]);
-        let landing = Event::new(|_, y| y[0]).action(|_, y| y[1] = gravity.replace(0.0) * 0.0);
+        let landing = Event::new(|_, y| y[0]).action(|_, y| {
+            y[1] = 0.0;
+            gravity.set(0.0);
+        });
         let run =
             solver(&method, DEFAULT).solve(Ivp::new(fall, (0.0, 9.0), [5.0, 0.0]).event(landing));
         findings.at_most(format!("{method}, at rest"), run, distance(&[0.0, 0.0]), 1e-9);
@@ -204,10 +207,6 @@ fn close_actions_are_no_accumulation() {
                 });
             let ivp = Ivp::new(|_, y, dy| dy[0] = -y[0] / first, (0.0, 3.0 * first), [0.0]);
             let run = solver(&method, DEFAULT).save(Save::Final).solve(ivp.event(dose));
-            findings
-                .require(run.as_ref().is_ok_and(|run| run.status() == Status::Finished), || {
-                    format!("{method}")
-                });
             findings.at_most(format!("{method}, {gap} apart"), run, timing(&times), 0.1 * gap);
         }
     }

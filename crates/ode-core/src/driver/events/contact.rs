@@ -7,6 +7,8 @@ use super::search::{FINE, Zero};
 pub(super) struct Contact {
     /// How it arrived.
     pub zero: Zero,
+    /// Its largest magnitude on the way.
+    pub peak: f64,
     pub has_fired: bool,
     /// Its value after the actions, which is zero but for rounding.
     pub value: f64,

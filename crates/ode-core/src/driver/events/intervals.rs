@@ -1,6 +1,5 @@
 //! Tells from the intervals between the actions of an event whether time can still pass.
 
-use super::search::FINE;
 use crate::error::Cause;
 
 /// This many intervals in a row make a pattern, where fewer may be a coincidence.
@@ -53,10 +52,5 @@ impl Intervals {
     /// The last interval, if it was shorter than the one before.
     pub fn shrinking(&self) -> Option<f64> {
         (self.shrunk > 0).then_some(self.last)
-    }
-
-    /// Whether the intervals have shrunk more than once, and to a negligible length.
-    pub fn are_dwindling(&self) -> bool {
-        self.shrunk > 1 && self.last <= FINE * self.longest
     }
 }

@@ -2,51 +2,27 @@
 
 mod contact;
 mod intervals;
+mod passage;
+mod schedule;
 mod search;
+
+pub(super) use passage::Passage;
 
 use contact::Contact;
 use intervals::{Intervals, clock_resolution};
+use schedule::Schedule;
 use search::{Extent, FINE, Halt, Search, Side, Track, Zero};
 
+use crate::Error;
 use crate::error::Cause;
 use crate::memory::Budget;
+use crate::problem::{EventFunctions, Rule};
 use crate::solution::Recorder;
-use crate::stepping::interpolant::Interpolant;
-use crate::{Error, Event};
 
 /// Zeros within this share of a step of an interrupting one fire with it.
 const SIMULTANEOUS: f64 = 1e-12;
 
-/// A step that stands, with its dense output.
-pub(super) struct Passage<'p> {
-    pub start: f64,
-    pub h: f64,
-    pub end: f64,
-    pub interpolant: &'p Interpolant,
-    pub end_state: &'p [f64],
-}
-
-impl Passage<'_> {
-    pub fn time(&self, theta: f64) -> f64 {
-        let t = if theta == 1.0 { self.end } else { self.start + theta * self.h };
-        t.clamp(self.start.min(self.end), self.start.max(self.end))
-    }
-
-    pub fn state(&self, theta: f64, y: &mut [f64]) {
-        if theta == 1.0 {
-            y.copy_from_slice(self.end_state);
-        } else {
-            self.interpolant.state(theta, y);
-        }
-    }
-
-    /// The smallest difference in `θ` over which the clock takes enough values to sample a function.
-    fn resolution(&self) -> f64 {
-        clock_resolution(self.start.abs().max(self.end.abs())) / self.h.abs()
-    }
-}
-
-/// What is known of one event function. It holds none of the user's closures.
+/// What is known of one event.
 #[derive(Clone, Copy, Default)]
 struct Watch {
     track: Track,
@@ -55,6 +31,9 @@ struct Watch {
     contact: Option<Contact>,
     /// Whether the function turned back from the last such zero.
     has_bounced: bool,
+    /// Whether a step has been searched since the start.
+    has_begun: bool,
+    firings: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -67,75 +46,137 @@ struct Crossing {
     band: f64,
 }
 
-pub(super) struct Events<'a> {
-    events: Vec<Event<'a>>,
+/// The state of the events of a run. Each call that needs the user's functions is lent them.
+pub(super) struct Events {
+    rules: Vec<Rule>,
     watches: Vec<Watch>,
+    schedule: Schedule,
+    /// Whether any event has a function to watch.
+    has_conditions: bool,
     /// The crossings of the last step; after the scan, only those at its cut.
     crossings: Vec<Crossing>,
     state: Vec<f64>,
 }
 
-impl<'a> Events<'a> {
-    pub fn new(events: Vec<Event<'a>>, n: usize, budget: &mut Budget) -> Result<Self, Error> {
+/// The function of an event at one point, if it has one.
+fn evaluate(event: &mut EventFunctions<'_>, t: f64, y: &[f64]) -> Result<Option<f64>, Cause> {
+    let value = event.condition.as_mut().map(|g| g(t, y)).transpose();
+    value.map_err(|error| Cause::Callback { name: "an event function", error })
+}
+
+fn perform(event: &mut EventFunctions<'_>, t: f64, y: &mut [f64]) -> Result<(), Cause> {
+    let outcome = event.action.as_mut().map_or(Ok(()), |action| action(t, y));
+    outcome.map_err(|error| Cause::Callback { name: "an action", error })
+}
+
+impl Events {
+    pub fn new(
+        (rules, functions): (Vec<Rule>, &[EventFunctions<'_>]),
+        span: (f64, f64),
+        n: usize,
+        budget: &mut Budget,
+    ) -> Result<Self, Error> {
+        let has_conditions = functions.iter().any(|event| event.condition.is_some());
         Ok(Self {
-            state: budget.vector(if events.is_empty() { 0 } else { n })?,
-            crossings: Vec::with_capacity(4 * events.len()),
-            watches: vec![Watch::default(); events.len()],
-            events,
+            state: budget.vector(if has_conditions { n } else { 0 })?,
+            crossings: Vec::with_capacity(4 * rules.len()),
+            watches: vec![Watch::default(); rules.len()],
+            schedule: Schedule::new(&rules, span),
+            has_conditions,
+            rules,
         })
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.events.is_empty()
+    /// Whether the steps must be searched for zeros.
+    pub fn has_conditions(&self) -> bool {
+        self.has_conditions
+    }
+
+    /// The times that the steps must land on.
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.schedule.times()
     }
 
     pub fn can_end_the_run(&self) -> bool {
-        self.events.iter().any(|event| event.terminal)
+        self.rules.iter().any(|rule| rule.terminal.is_some())
     }
 
-    /// Whether the last step was cut at an event.
-    pub fn has_just_fired(&self) -> bool {
-        !self.crossings.is_empty()
+    /// Gives the shared values of the actions what they had at the first call.
+    pub fn restore(&mut self) {
+        self.rules.iter_mut().flat_map(|rule| &mut rule.restore).for_each(|restore| restore());
     }
 
-    pub fn forget(&mut self) {
+    /// Forgets all that has happened, for a start at `t`.
+    pub fn start_at(&mut self, t: f64) {
         self.crossings.clear();
         self.watches.fill(Watch::default());
+        self.schedule.start_at(t);
     }
 
     /// Takes the side of each function anew, without firing.
-    pub fn arm(&mut self, t: f64, y: &[f64]) -> Result<(), Error> {
-        for (index, (event, watch)) in self.events.iter_mut().zip(&mut self.watches).enumerate() {
-            let Watch { track, contact, .. } = watch;
-            track.value = (event.condition)(t, y);
-            if track.value.is_nan() {
+    pub fn arm(
+        &mut self,
+        functions: &mut [EventFunctions<'_>],
+        t: f64,
+        y: &[f64],
+    ) -> Result<(), Error> {
+        for (index, (event, watch)) in functions.iter_mut().zip(&mut self.watches).enumerate() {
+            let Some(value) = evaluate(event, t, y)? else { continue };
+            if value.is_nan() {
                 return Err(Cause::NonFiniteEvent { index }.into());
             }
-            track.side = Side::of(track.value, track.side.band());
+            let Watch { track, contact, .. } = watch;
+            (track.value, track.side) = (value, Side::of(value, track.side.band()));
             *contact = contact
                 .filter(|_| matches!(track.side, Side::Zero(_)))
-                .map(|contact| Contact { value: track.value, age: 0.0, ..contact });
+                .map(|contact| Contact { value, age: 0.0, ..contact });
         }
         Ok(())
     }
 
-    /// Records the events of a step up to the first that interrupts it, and returns the `θ` of that.
+    /// Whether an event is scheduled for `t`, and has not fired yet.
     #[inline]
-    pub fn scan(
-        &mut self,
-        passage: &Passage<'_>,
-        recorder: &mut Recorder<'_>,
-    ) -> Result<Option<f64>, Error> {
-        if self.is_empty() { Ok(None) } else { self.scan_all(passage, recorder) }
+    pub fn is_due(&self, t: f64) -> bool {
+        self.schedule.due(t).is_some()
     }
 
-    fn scan_all(
+    /// Records and carries out all such events, and returns whether one of them ends the run.
+    pub fn fire_due(
         &mut self,
+        functions: &mut [EventFunctions<'_>],
+        t: f64,
+        y: &mut [f64],
+        recorder: &mut Recorder<'_>,
+    ) -> Result<bool, Error> {
+        let mut is_terminal = false;
+        while let Some(index) = self.schedule.take_due(t) {
+            recorder.event(index, t, y.len(), |state| state.copy_from_slice(y))?;
+            self.watches[index].firings += 1;
+            is_terminal |= self.has_ended_the_run(index);
+            perform(&mut functions[index], t, y)?;
+        }
+        Ok(is_terminal)
+    }
+
+    fn has_ended_the_run(&self, index: usize) -> bool {
+        self.rules[index].terminal.is_some_and(|last| self.watches[index].firings >= last)
+    }
+
+    /// The number of firings of an event up to the next that interrupts a step, if any will.
+    fn firings_to_cut(&self, index: usize, event: &EventFunctions<'_>) -> Option<usize> {
+        let left = |last: usize| last.saturating_sub(self.watches[index].firings).max(1);
+        if event.action.is_some() { Some(1) } else { self.rules[index].terminal.map(left) }
+    }
+
+    /// Records the events of a step up to the first that interrupts it, and returns the `θ` of that.
+    pub fn scan(
+        &mut self,
+        functions: &mut [EventFunctions<'_>],
         passage: &Passage<'_>,
         recorder: &mut Recorder<'_>,
     ) -> Result<Option<f64>, Error> {
         let window = SIMULTANEOUS + passage.resolution();
-        let cut = self.find_crossings(passage, window).inspect_err(|_| self.crossings.clear())?;
+        let cut = self.find_crossings(functions, passage, window)?;
         let end = cut.unwrap_or(f64::INFINITY);
         self.crossings.retain(|crossing| crossing.zero.theta <= end + window);
         for crossing in self.crossings.iter_mut().filter(|c| c.zero.theta >= end - window) {
@@ -148,6 +189,7 @@ impl<'a> Events<'a> {
             recorder.event(index, passage.time(zero.theta), self.state.len(), |y| {
                 passage.state(zero.theta, y)
             })?;
+            self.watches[index].firings += 1;
         }
         self.crossings.retain(|crossing| crossing.zero.theta == end);
         for watch in &mut self.watches {
@@ -158,24 +200,31 @@ impl<'a> Events<'a> {
 
     /// Collects the crossings of all events, at least up to `window` past the first that
     /// interrupts the step, and returns the `θ` of that.
-    fn find_crossings(&mut self, passage: &Passage<'_>, window: f64) -> Result<Option<f64>, Error> {
+    fn find_crossings(
+        &mut self,
+        functions: &mut [EventFunctions<'_>],
+        passage: &Passage<'_>,
+        window: f64,
+    ) -> Result<Option<f64>, Error> {
         self.crossings.clear();
         let mut cut = f64::INFINITY;
         let mut failure: Option<(f64, Cause)> = None;
         // The events that can cut the step go first, which spares the others the rest of it.
         for interrupts in [true, false] {
-            for index in 0..self.events.len() {
-                if self.events[index].interrupts() != interrupts {
+            for (index, event) in functions.iter_mut().enumerate() {
+                let (to_cut, known) = (self.firings_to_cut(index, event), self.crossings.len());
+                if event.condition.is_none() || to_cut.is_some() != interrupts {
                     continue;
                 }
-                let known = self.crossings.len();
-                if let Err((theta, cause)) = self.follow(index, passage, cut + window)
+                if let Err((theta, cause)) = self.follow(index, event, passage, cut + window)
                     && failure.as_ref().is_none_or(|&(earlier, _)| theta < earlier)
                 {
                     failure = Some((theta, cause));
                 }
-                let cuts = self.crossings[known..].iter().filter(|c| interrupts && c.fires);
-                cut = cuts.fold(cut, |cut, crossing| cut.min(crossing.zero.theta));
+                let mut firings = self.crossings[known..].iter().filter(|c| c.fires);
+                if let Some(crossing) = to_cut.and_then(|count| firings.nth(count - 1)) {
+                    cut = cut.min(crossing.zero.theta);
+                }
             }
         }
         match failure {
@@ -188,25 +237,48 @@ impl<'a> Events<'a> {
     fn follow(
         &mut self,
         index: usize,
+        event: &mut EventFunctions<'_>,
         passage: &Passage<'_>,
         horizon: f64,
     ) -> Result<(), (f64, Cause)> {
-        let Event { condition, direction, action, terminal } = &mut self.events[index];
-        let Watch { track, intervals, contact, has_bounced } = &mut self.watches[index];
-        let (length, band) = (passage.h.abs(), track.side.band());
+        let (mut to_cut, known) = (self.firings_to_cut(index, event), self.crossings.len());
+        let Rule { direction, includes_start, .. } = self.rules[index];
+        let Watch { track, contact, has_bounced, has_begun, .. } = &mut self.watches[index];
+        let (length, band, acts) = (passage.h.abs(), track.side.band(), event.action.is_some());
+        let fires_at_start =
+            !std::mem::replace(has_begun, true) && includes_start && track.value == 0.0;
+        // After an error of the user's, the function is NaN, which ends the search.
+        let mut error = None;
         let mut g = |theta: f64| {
             passage.state(theta, &mut self.state);
-            condition(passage.time(theta), &self.state)
+            if error.is_none() {
+                match evaluate(event, passage.time(theta), &self.state) {
+                    Ok(value) => return value.unwrap_or(f64::NAN),
+                    Err(cause) => error = Some(cause),
+                }
+            }
+            f64::NAN
         };
         let found = |zero: Zero| {
             let fires = direction.counts_leaving(zero.sign);
             self.crossings.push(Crossing { index, zero, fires, band: 0.0 });
-            !(fires && (*terminal || action.is_some()))
+            to_cut = to_cut.map(|count| count - usize::from(fires));
+            to_cut != Some(0)
         };
         let extent = Extent { length, resolution: passage.resolution(), horizon };
         let mut search = Search::new(&mut g, found, track, extent);
         let (outcome, departure) = (search.run(), search.departure);
+        let mut failure = match outcome {
+            Ok(()) | Err(Halt::Done) => None,
+            Err(Halt::Undefined(theta)) => Some((theta, Cause::NonFiniteEvent { index })),
+            Err(Halt::Unresolved(theta)) => Some((theta, Cause::UnresolvedEvent { index })),
+        };
 
+        if fires_at_start && departure.is_none_or(|off| direction.counts_leaving(-off.g)) {
+            let sign = departure.map_or(0.0, |off| -off.g.signum());
+            let zero = Zero { theta: 0.0, sign, speed: 0.0 };
+            self.crossings.insert(known, Crossing { index, zero, fires: true, band });
+        }
         if let Some(touch) = contact.take() {
             match departure {
                 None if matches!(track.side, Side::Zero(_)) => {
@@ -219,60 +291,72 @@ impl<'a> Events<'a> {
                     if touch.is_brief(off.theta * length, track.scale) {
                         let zero = Zero { theta: 0.0, sign: -touch.zero.sign, ..touch.zero };
                         let fires = !touch.has_fired && direction.counts_leaving(zero.sign);
-                        self.crossings.push(Crossing { index, zero, fires, band });
+                        self.crossings.insert(known, Crossing { index, zero, fires, band });
                     }
                 }
-                Some(off) if touch.has_fired && action.is_some() => {
+                Some(off) if touch.has_fired && acts => {
                     // The last of ever smaller bounces is lost in rounding.
-                    if std::mem::take(has_bounced) && intervals.are_dwindling() {
-                        return Err((off.theta, Cause::AccumulatingEvents { index }));
-                    }
-                    if touch.is_brief(off.theta * length, track.scale)
+                    if std::mem::take(has_bounced) && touch.peak <= FINE * track.scale {
+                        failure = Some((off.theta, Cause::AccumulatingEvents { index }));
+                    } else if touch.is_brief(off.theta * length, track.scale)
                         && touch.starts_from_rest(g, off.theta, length)
                     {
-                        return Err((off.theta, Cause::ChatteringEvent { index }));
+                        failure = Some((off.theta, Cause::ChatteringEvent { index }));
                     }
                 }
                 _ => {}
             }
         }
-        match outcome {
-            Ok(()) | Err(Halt::Done) => Ok(()),
-            Err(Halt::Undefined(theta)) => Err((theta, Cause::NonFiniteEvent { index })),
-            Err(Halt::Unresolved(theta)) => Err((theta, Cause::UnresolvedEvent { index })),
-        }
+        error.map(|cause| (f64::NEG_INFINITY, cause)).or(failure).map_or(Ok(()), Err)
     }
 
     /// Marks the functions that cross at the cut as being at a zero in the state `y`, so that the
     /// error in the place of that zero does not make them fire again.
-    pub fn rest_at(&mut self, t: f64, y: &[f64]) {
+    pub fn rest_at(
+        &mut self,
+        functions: &mut [EventFunctions<'_>],
+        t: f64,
+        y: &[f64],
+    ) -> Result<(), Error> {
         for &Crossing { index, zero, fires, band } in &self.crossings {
             let Watch { track, contact, .. } = &mut self.watches[index];
-            let value = (self.events[index].condition)(t, y);
+            let Some(value) = evaluate(&mut functions[index], t, y)? else { continue };
             // A function that jumps across zero leaves a residual that is no such error.
-            let error = if value.abs() < 0.1 * track.step_scale { 2.0 * value.abs() } else { 0.0 };
+            let is_small = value.abs() < 0.1 * track.step_scale + FINE * FINE * track.scale;
+            let error = if is_small { 2.0 * value.abs() } else { 0.0 };
             track.side = Side::Zero(error.max(band));
-            *contact = Some(Contact { zero, has_fired: fires, value, age: 0.0 });
+            let peak = std::mem::take(&mut track.peak);
+            *contact = Some(Contact { zero, peak, has_fired: fires, value, age: 0.0 });
         }
+        Ok(())
     }
 
     /// Whether an event at the cut ends the run.
     pub fn is_terminal(&self) -> bool {
-        self.crossings.iter().any(|crossing| crossing.fires && self.events[crossing.index].terminal)
+        self.crossings
+            .iter()
+            .any(|crossing| crossing.fires && self.has_ended_the_run(crossing.index))
     }
 
     /// Carries out the events at the cut, in the order in which they were added. Returns the step
     /// size beyond which the next of them might be missed.
-    pub fn act(&mut self, t: f64, y: &mut [f64]) -> Result<f64, Error> {
+    pub fn act(
+        &mut self,
+        functions: &mut [EventFunctions<'_>],
+        t: f64,
+        y: &mut [f64],
+    ) -> Result<f64, Error> {
         let mut longest_step = f64::INFINITY;
         for &Crossing { index, .. } in self.crossings.iter().filter(|crossing| crossing.fires) {
-            let Some(action) = &mut self.events[index].action else { continue };
+            if functions[index].action.is_none() {
+                continue;
+            }
             let intervals = &mut self.watches[index].intervals;
             intervals.close(t, index)?;
             if let Some(interval) = intervals.shrinking() {
                 longest_step = longest_step.min(interval.max(clock_resolution(t) / FINE));
             }
-            action(t, y);
+            perform(&mut functions[index], t, y)?;
         }
         Ok(longest_step)
     }

@@ -52,13 +52,22 @@ pub(super) struct Track {
     /// The largest magnitudes of the function in the last step, and in the run.
     pub step_scale: f64,
     pub scale: f64,
+    /// The largest on the way from the last zero at which a step was cut.
+    pub peak: f64,
     /// The width of the next panel, in time.
     width: Option<f64>,
 }
 
 impl Default for Track {
     fn default() -> Self {
-        Self { value: 0.0, side: Side::Zero(0.0), step_scale: 0.0, scale: 0.0, width: None }
+        Self {
+            value: 0.0,
+            side: Side::Zero(0.0),
+            step_scale: 0.0,
+            scale: 0.0,
+            peak: 0.0,
+            width: None,
+        }
     }
 }
 
@@ -143,23 +152,34 @@ pub(super) struct Search<'t, G, F> {
     milestone: f64,
     /// The first sample off the zero at which the step began, if it began at one.
     pub departure: Option<Sample>,
+    is_at_first_zero: bool,
 }
 
 impl<'t, G: FnMut(f64) -> f64, F: FnMut(Zero) -> bool> Search<'t, G, F> {
     pub fn new(g: G, found: F, track: &'t mut Track, extent: Extent) -> Self {
         let last = Sample { theta: 0.0, g: bounded(track.value) };
         track.step_scale = last.g.abs();
-        Self { g, found, track, extent, last, samples: 0, milestone: 0.0, departure: None }
+        let is_at_first_zero = matches!(track.side, Side::Zero(_));
+        Self {
+            g,
+            found,
+            track,
+            extent,
+            last,
+            samples: 0,
+            milestone: 0.0,
+            departure: None,
+            is_at_first_zero,
+        }
     }
 
     pub fn run(&mut self) -> Result<(), Halt> {
         let end = self.sample(1.0);
         // The way off a zero can be of any length, as the flights of a bouncing ball are.
         let mut theta = f64::EPSILON;
-        while matches!(self.track.side, Side::Zero(_)) && theta < 1.0 {
+        while self.is_at_first_zero && theta < 1.0 {
             let sample = self.sample(theta);
             self.visit(sample)?;
-            self.departure = matches!(self.track.side, Side::Sign(_)).then_some(sample);
             theta *= 4.0;
         }
         let Extent { length, resolution, .. } = self.extent;
@@ -251,7 +271,11 @@ impl<'t, G: FnMut(f64) -> f64, F: FnMut(Zero) -> bool> Search<'t, G, F> {
                 }
             }
         }
-        self.track.side = Side::of(sample.g, self.track.side.band());
+        let side = Side::of(sample.g, self.track.side.band());
+        if let (true, Side::Sign(_)) = (self.is_at_first_zero, side) {
+            (self.departure, self.is_at_first_zero) = (Some(sample), false);
+        }
+        (self.track.side, self.track.peak) = (side, self.track.peak.max(sample.g.abs()));
         (self.last, self.track.value) = (sample, sample.g);
         Ok(())
     }
