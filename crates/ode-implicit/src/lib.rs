@@ -12,10 +12,12 @@
 //! # Ok::<(), ode_core::Error>(())
 //! ```
 
+mod blocks;
 mod collocation;
 mod custom;
 mod dirk;
 mod doubling;
+mod explicit;
 mod nirk;
 
 pub use collocation::{Birk, Gauss, Radau, Sirk, StageSolver};

@@ -3,7 +3,7 @@
 //! Corrections that shrink by the rate `θ` leave an error of `θ / (1 - θ)` times the last one.
 
 use ode_core::internal::Goal;
-use ode_core::internal::norm::larger;
+use ode_core::internal::norm::{larger, smaller};
 
 /// Stiff and algebraic components follow the others one iteration late, whatever the step size. So
 /// the second correction shows divergence only if it is this many times the first, as in CVODE.
@@ -36,7 +36,8 @@ pub struct ConvergenceTest {
     /// Whether exactly `limit` iterations are made.
     is_counted: bool,
     iterations: usize,
-    /// The last correction; zero if there is none.
+    /// The first and the last correction; zero if there is none.
+    first: f64,
     last: f64,
     rate: Option<f64>,
 }
@@ -51,6 +52,7 @@ impl ConvergenceTest {
             limit: if goal.persistent || goal.to_rounding { PERSISTENT_ITERATIONS } else { limit },
             is_counted: false,
             iterations: 0,
+            first: 0.0,
             last: 0.0,
             rate: None,
         }
@@ -77,6 +79,12 @@ impl ConvergenceTest {
         self.iterations
     }
 
+    /// The weighted norm of the first correction.
+    #[inline]
+    pub(crate) fn first(&self) -> f64 {
+        self.first
+    }
+
     /// The weighted norm of the last correction.
     #[inline]
     pub fn last(&self) -> f64 {
@@ -89,10 +97,20 @@ impl ConvergenceTest {
         self.rate
     }
 
+    /// The rate as far as it stands in the way of a longer step. It matters the less, the further
+    /// within the tolerance the prediction was.
+    #[inline]
+    pub fn limiting_rate(&self) -> f64 {
+        self.rate.unwrap_or(0.0) * smaller(self.first, 1.0)
+    }
+
     /// Judges the iterate by the weighted norm of the correction that made it.
     #[inline(always)]
     pub(crate) fn judge(&mut self, correction: f64) -> Verdict {
         let Goal { tolerance, rounding, to_rounding, .. } = self.goal;
+        if self.iterations == 0 {
+            self.first = correction;
+        }
         self.iterations += 1;
         let last = std::mem::replace(&mut self.last, correction);
         // The rate is kept as a fraction, so that the verdict need not wait for a division.
@@ -147,7 +165,8 @@ impl ConvergenceTest {
         } else if self.is_counted || (self.iterations == 2 && rate < FIRST_RATIO) {
             true
         } else if persistent || to_rounding {
-            rate <= SLOW || correction <= tolerance
+            // Within the tolerance the corrections may be noise, which soon stops shrinking.
+            rate <= SLOW || (correction <= tolerance && 20 * self.iterations < self.limit)
         } else {
             correction * rate.powi((self.limit - self.iterations + 1) as i32)
                 <= tolerance * (1.0 - rate)

@@ -26,8 +26,8 @@ pub trait StageEquations {
     /// Keeps the iterate with that correction, or without it.
     fn conclude(&mut self, is_corrected: bool);
 
-    /// The setback for an iteration that is given up, which names the component to blame.
-    fn failure(&self) -> Setback;
+    /// The component to blame for an iteration that is given up, or the setback if `f` is at fault.
+    fn culprit(&self) -> Result<usize, Setback>;
 }
 
 /// Iterates until `test` is met, and returns it, with the count and the rate of the iterations.
@@ -48,7 +48,10 @@ pub fn iterate(
         tracing::trace!(correction, "iteration");
         let verdict = test.judge(correction);
         if verdict == Verdict::Diverged {
-            return Err(equations.failure());
+            return Err(Setback::Diverged {
+                component: equations.culprit()?,
+                correction: test.first(),
+            });
         }
         equations.conclude(verdict != Verdict::Relinearize);
         match verdict {

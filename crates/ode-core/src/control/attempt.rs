@@ -6,6 +6,7 @@ use super::checks::Candidate;
 use super::clock::Stride;
 use super::controller::hold;
 use super::diagnosis::REVIEW_INTERVAL;
+use super::retreat::EDGE_REACH;
 use super::state::StepControl;
 use super::tolerance::loosen_by_index;
 use crate::Error;
@@ -86,7 +87,7 @@ impl StepControl {
             Some(size) => size,
             None => self.choose_first_step(system)?,
         };
-        if smaller(size, max_step) < self.clock.resolution()
+        if smaller(size, max_step) < EDGE_REACH * self.clock.resolution()
             && (size < self.clock.remaining(stop) || setback.is_some())
             || self.troubles.unresolved_since.is_some()
         {
@@ -119,19 +120,28 @@ impl StepControl {
             }
         };
         let (y, carry, slope) = (&self.now.y, &self.now.carry, &self.now.slope);
-        let step = Step { t: self.clock.time(), h: stride.h, y, carry, slope, weights, goal };
+        let step = Step {
+            t: self.clock.time(),
+            h: stride.h,
+            y,
+            carry,
+            slope,
+            weights,
+            is_interpolated,
+            goal,
+        };
         let convergence = self.stepper.attempt(system, &step, &mut self.trial)?;
 
         let mut candidate = Candidate {
             end_size: self.tolerance.weigh(&self.trial.end_state, &mut self.end_weights),
             system,
             stepper: self.stepper.as_mut(),
+            constraints: self.constraints.as_deref(),
             step: &step,
             trial: &mut self.trial,
             interpolant: &mut self.interpolant,
             tolerance: &self.tolerance,
             end_weights: &mut self.end_weights,
-            is_interpolated,
             correction: convergence.correction,
             failures,
             error: 0.0,
@@ -174,6 +184,7 @@ impl StepControl {
         now.size = accepted.end_size;
         now.slope_time = self.clock.time() + h;
         self.clock.advance(accepted.stride);
+        self.tolerance.recover();
         if self.noise.matters() {
             self.measure_noise(system, h)?;
         }

@@ -37,9 +37,9 @@ pub(super) fn find(
         let bisections = f64::MANTISSA_DIGITS as usize;
         let ends = [before[i], after[i]];
         let jump = chord.find_jump(system, i, ends, bisections, [state, after])?;
-        // A change that has grown with the bisections is a pole.
-        let Some((theta, _)) = jump.filter(|jump| jump.1.abs() <= 2.0 * (ends[1] - ends[0]).abs())
-        else {
+        // A change that has grown with the bisections is a pole, and a tiny one is rounding.
+        let heights = f64::EPSILON.sqrt() * ends[0].abs()..=2.0 * (ends[1] - ends[0]).abs();
+        let Some((theta, _)) = jump.filter(|jump| heights.contains(&jump.1.abs())) else {
             return Ok(None);
         };
         change.iter_mut().for_each(|change| *change *= theta);

@@ -30,7 +30,7 @@ impl StepControl {
             (_, Some(component)) | (Some(&Setback::NonFinite { component }), _) => {
                 Cause::NonFiniteSlope { component }
             }
-            (Some(&Setback::Diverged { component } | &Setback::Stalled { component }), _) => {
+            (Some(&Setback::Diverged { component, .. } | &Setback::Stalled { component }), _) => {
                 match self.limits.fixed_step {
                     Some(_) => Cause::FixedStepTooLarge { component },
                     None => Cause::NewtonFailure { component },
@@ -55,19 +55,20 @@ impl StepControl {
         Error::from(cause).with_hint(system.jacobian_advice()).with_hint(self.index_hint(system))
     }
 
-    /// Looks whether the run would reach its limit on steps at the present pace. If it would, and
-    /// for a reason that will not pass, it ends at once. `h` is the size of the last step.
+    /// Ends a run whose tolerance is barred by noise, or which chatters and at the present pace would
+    /// reach its limit on steps. `h` is the size of the last step.
     #[cold]
     pub(super) fn review_progress(&mut self, system: &mut System<'_>, h: f64) -> Result<(), Error> {
         let t = self.clock.time();
         let pace = (t - std::mem::replace(&mut self.troubles.reviewed_at, t)).abs()
             / REVIEW_INTERVAL as f64;
-        let noise = self.noise_above_tolerance();
-        if pace * self.limits.steps as f64 >= self.clock.remaining(self.clock.span().1) {
-            return Ok(());
+        let is_slow = pace * (self.limits.steps as f64) < self.clock.remaining(self.clock.span().1);
+        if is_slow {
+            self.refuse_chatter(system, h)?;
         }
-        self.refuse_chatter(system, h)?;
-        noise.map_or(Ok(()), |cause| Err(cause.into()))
+        // Noise may pass, so unless it has made the run slow it must last.
+        let noise = self.noise.take_barred(if is_slow { 2 } else { REVIEW_INTERVAL / 4 });
+        noise.map_or(Ok(()), |component| Err(Cause::ToleranceBelowNoise { component }.into()))
     }
 
     /// Fails if the solution slides along a discontinuity. This uses up the trial.
@@ -87,7 +88,7 @@ impl StepControl {
     }
 
     fn noise_above_tolerance(&mut self) -> Option<Cause> {
-        self.noise.take_barred().map(|component| Cause::ToleranceBelowNoise { component })
+        self.noise.take_barred(2).map(|component| Cause::ToleranceBelowNoise { component })
     }
 
     /// A higher index that rounding hid at the start, or that arose later, shows as any failure.

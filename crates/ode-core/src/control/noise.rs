@@ -61,10 +61,10 @@ impl Noise {
     }
 
     /// A component whose noise has exceeded every tolerance since the last call. It must have done
-    /// so repeatedly, since a matrix that is nearly singular by chance magnifies anything.
-    pub fn take_barred(&mut self) -> Option<usize> {
+    /// so more than these `times`, since a matrix that is nearly singular by chance magnifies anything.
+    pub fn take_barred(&mut self, times: usize) -> Option<usize> {
         let (component, count) = std::mem::take(&mut self.barred);
-        (count > 2).then_some(component)
+        (count > times).then_some(component)
     }
 
     /// Measures the noise at `now`, with the matrix of an attempt of size `h`, and updates the
@@ -91,10 +91,12 @@ impl Noise {
         Setback::require_finite(change, n)?;
 
         let index = |i: usize| system.dae_index().map_or(1, |index| index[i]);
-        // One sample can be small by chance, so the earlier ones fade slowly.
+        // One sample can be small by chance, or large by a matrix that does not suit the state. So
+        // the earlier ones fade slowly, and the noise grows by a bounded factor.
         for i in 0..n {
-            noise[i] =
-                (STAGE_FACTOR * change[i].abs() * index_factor(index(i), h)).max(0.9 * noise[i]);
+            let sample = STAGE_FACTOR * change[i].abs() * index_factor(index(i), h);
+            let most = MARGIN / 2.0 * noise[i].max(tolerance.asked(i, now.y[i]) / MARGIN);
+            noise[i] = sample.max(0.9 * noise[i]).min(most);
         }
         let loosest = norm::largest((0..n).map(|i| tolerance.asked(i, now.y[i])));
         let ceiling = |i: usize| if index(i) > 1 { f64::INFINITY } else { loosest };

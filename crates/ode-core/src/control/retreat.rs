@@ -12,12 +12,14 @@ use crate::{Error, ErrorKind};
 
 /// Fewer failures in a row are common without any fault of the state.
 const FAILURES_BEFORE_POLISH: usize = 2;
+/// The tolerances by which that may move the state.
+const MOST_POLISH: f64 = 10.0;
 /// The steps that any run may spend below the spacing of times. A longer run may spend as many as
 /// it has taken before, so that following a singularity at most doubles its work.
 const UNRESOLVED_STEPS: usize = 1000;
-/// The line across the edge of the domain of `f` is this many of the shortest steps long. The
-/// attempts that have just failed were a few of them.
-const EDGE_REACH: f64 = 100.0;
+/// Whatever has stopped the steps lies within this many of the shortest ones, since the attempts
+/// that have just failed were a few of them.
+pub(super) const EDGE_REACH: f64 = 100.0;
 
 impl StepControl {
     /// Prepares the next try after an attempt of size `h` ended in too large an error or a setback.
@@ -39,18 +41,22 @@ impl StepControl {
             let t = self.clock.time() + h;
             self.pulses.look_for_forcing(system, t, &self.now, &mut self.trial.end_slope)?;
         }
-        if failures == FAILURES_BEFORE_POLISH && self.constraints.is_some() {
+        let mut retry = self.stepper.reject(outcome.as_ref().err());
+        if failures >= FAILURES_BEFORE_POLISH && outcome.is_err() && self.constraints.is_some() {
             self.polish(system)?;
         }
-        let mut retry = self.stepper.reject(outcome.as_ref().err());
         if let Err(Setback::NonFinite { component }) = *outcome
             && self.note_domain_edge(system, component)
         {
             retry = Retry::Changed;
         }
+        if let (Err(Setback::Diverged { correction, .. }), Retry::Shorter) = (outcome, retry) {
+            self.tolerance.note_nonlinearity(*correction);
+            self.now.size = self.tolerance.weigh(&self.now.y, &mut self.now.weights);
+        }
         let ratio = match *outcome {
+            _ if retry == Retry::Changed => 1.0,
             Ok(error) => self.controller.after_excess(error, failures, self.stepper.profile()),
-            Err(_) if retry == Retry::Changed => 1.0,
             Err(_) => controller::AFTER_SETBACK,
         };
         self.next_size = Some(h.abs() * ratio);
@@ -88,14 +94,29 @@ impl StepControl {
         if system.dae_index().is_some() {
             return Ok(());
         }
-        self.make_consistent(system, Inconsistency::Polish).or_else(|error| match error.kind() {
-            ErrorKind::Inconsistent | ErrorKind::SingularMatrix => Ok(()),
-            _ => Err(error),
-        })
+        self.stepper.reset(self.tolerance.accuracy());
+        self.trial.end_state.copy_from_slice(&self.now.y);
+        match self.make_consistent(system, Inconsistency::Polish) {
+            Err(error)
+                if !matches!(error.kind(), ErrorKind::Inconsistent | ErrorKind::SingularMatrix) =>
+            {
+                return Err(error);
+            }
+            _ => {}
+        }
+        // Near a fold, a small residual can lead to another branch, and the state must not jump there.
+        let mut pairs = self.now.y.iter().zip(&self.trial.end_state).enumerate();
+        if pairs
+            .any(|(i, (&y, former))| (y - former).abs() > MOST_POLISH * self.tolerance.asked(i, y))
+        {
+            self.now.y.copy_from_slice(&self.trial.end_state);
+            self.evaluate(system, self.now.slope_time)?;
+        }
+        Ok(())
     }
 
-    /// Decides whether to go on with a step of this size, which is or has lately been too short to
-    /// change the time.
+    /// Decides whether to go on with a step of this size, which is or has lately been nearly too short
+    /// to change the time.
     ///
     /// A jump of `f` or a steep spike of the solution can need such steps. The clock then counts
     /// from the present time, and so resolves them. That is sound unless `f` itself changes
@@ -109,13 +130,16 @@ impl StepControl {
     ) -> Result<bool, Error> {
         let steps = system.stats.accepted_steps;
         let since = *self.troubles.unresolved_since.get_or_insert(steps);
+        if size < EDGE_REACH * self.clock.resolution() && self.is_limited_by_time(system)? {
+            return Ok(false);
+        }
         if size < self.clock.resolution() {
             // After a setback, a shorter step helps only if the state still moves in this one, and
             // it is no help with an algebraic equation.
             let motion = size * norm::weighted(&self.now.slope, &self.now.weights);
             let is_curable = setback.is_none()
                 || (self.constraints.is_none() && motion > self.tolerance.for_iteration(0));
-            if !is_curable || self.is_limited_by_time(system)? {
+            if !is_curable {
                 return Ok(false);
             }
             self.clock.move_origin();
@@ -127,15 +151,20 @@ impl StepControl {
     }
 
     /// Whether the rounding of the time that `f` is shown causes more error than an iteration may.
-    /// The times compared lie behind, so that a jump just ahead does not count.
+    /// It must do so both behind and ahead, so that a single jump does not count.
     fn is_limited_by_time(&mut self, system: &mut System<'_>) -> Result<bool, Error> {
-        let back = -self.clock.direction() * self.clock.spacing();
-        let (t, trial) = (self.clock.time(), &mut self.trial);
-        system.rhs(t + back, &self.now.y, &mut trial.end_slope)?;
-        system.rhs(t + 2.0 * back, &self.now.y, &mut trial.residual)?;
-        norm::subtract(&mut trial.residual, &trial.end_slope);
-        let error = back.abs() * norm::weighted(&trial.residual, &self.now.weights);
-        Ok(error.is_nan() || error > self.tolerance.for_iteration(0))
+        let (t, spacing, trial) = (self.clock.time(), self.clock.spacing(), &mut self.trial);
+        for side in [-spacing, spacing] {
+            system.rhs(t, &self.now.y, &mut trial.end_slope)?;
+            system.rhs(t + EDGE_REACH * side, &self.now.y, &mut trial.residual)?;
+            norm::subtract(&mut trial.residual, &trial.end_slope);
+            if spacing * norm::weighted(&trial.residual, &self.now.weights)
+                <= self.tolerance.for_iteration(0)
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// If the steps have collapsed at the edge of the domain of `f`, and there are events, makes

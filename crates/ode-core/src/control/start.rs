@@ -18,6 +18,7 @@ impl StepControl {
     pub fn place(&mut self, system: &mut System<'_>, t: f64, y: Option<&[f64]>) {
         self.now.y.copy_from_slice(y.unwrap_or(&self.initial_state));
         self.clock.set(t);
+        self.tolerance.reset();
         (self.pulses, self.longest_step) = (Pulses::starting_at(t), 0.0);
         self.troubles = Troubles { reviewed_at: t, ..Troubles::default() };
         system.sides.extends_f = false;
@@ -29,7 +30,8 @@ impl StepControl {
         (self.next_size, self.troubles.unresolved_since) = (None, None);
         self.confine(system);
         self.noise.forget(&mut self.tolerance);
-        self.checks.restart(system, &self.now.y);
+        self.tolerance.weigh(&self.now.y, &mut self.now.weights);
+        self.checks.restart(system, &self.now);
         self.now.carry.fill(0.0);
         self.velocity.fill(0.0);
         self.evaluate(system, t)?;
@@ -80,7 +82,7 @@ impl StepControl {
     }
 
     /// Updates the slope and the weights of the present state.
-    fn evaluate(&mut self, system: &mut System<'_>, t: f64) -> Result<(), Error> {
+    pub(super) fn evaluate(&mut self, system: &mut System<'_>, t: f64) -> Result<(), Error> {
         let now = &mut self.now;
         now.slope_time = t;
         system.rhs(t, &now.y, &mut now.slope)?;

@@ -88,10 +88,10 @@ impl StepControl {
         let (n, profile) = (system.dimension(), *stepper.profile());
         let interpolates = output != Output::Nothing
             || (setup.adaptive && (profile.keeps_stiff_errors || system.dae_index().is_some()));
-        let checks = Checks::new(system, &profile, setup)?;
+        let checks = Checks::new(n, &profile, setup)?;
         let budget = &mut setup.budget;
         system.sides = Sides::new(n, budget)?;
-        Ok(Self {
+        let control = Self {
             limits: Limits {
                 fixed_step: settings.fixed_step,
                 max_step: settings.max_step,
@@ -122,7 +122,10 @@ impl StepControl {
             index_weights: budget.vector(system.dae_index().map_or(0, <[u8]>::len))?,
             velocity: budget.vector(n * usize::from(output == Output::Events))?,
             steps_before_start: 0,
-        })
+        };
+        // Algebraic equations have matrices of their own.
+        system.spare = budget.share(1 + usize::from(control.constraints.is_some()));
+        Ok(control)
     }
 
     pub fn is_adaptive(&self) -> bool {

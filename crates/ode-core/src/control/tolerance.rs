@@ -16,12 +16,14 @@ pub(crate) const LEAST_RTOL: f64 = 1e-15;
 const ITERATION_SHARE: f64 = 0.03;
 /// Iteration errors tend to have one sign, and add up. Beyond this many steps their share falls as
 /// the reciprocal of the count, so that their sum grows only as its logarithm.
-const SHORT_RUN: f64 = 400.0;
+const SHORT_RUN: f64 = 200.0;
 /// The same errors are held to the full share at this relative accuracy. The share falls with the
 /// fourth root of the accuracy, as the steps in one time scale of the solution grow in number.
 const LOOSE_ACCURACY: f64 = 2e-4;
-/// The time scales of the solution over which local errors are taken to add up.
-const TIME_SCALES: f64 = 1.0;
+/// A failed iteration tightens `rtol` by at most this factor, and each step then loosens it again
+/// by the second. So one failure is forgotten after about a hundred steps.
+const MOST_TIGHTENING: f64 = 0.1;
+const RECOVERY: f64 = 1.02;
 
 /// The solution at the present time.
 pub(crate) struct Point {
@@ -65,6 +67,8 @@ impl Point {
 
 pub(crate) struct Tolerance {
     rtol: f64,
+    /// The share of `rtol` that is used. See [`Self::note_nonlinearity`].
+    rtol_share: f64,
     /// Each component's `atol` as it was given, and as it is used: scaled, and above the noise.
     given: Vec<f64>,
     atol: Vec<f64>,
@@ -88,6 +92,7 @@ impl Tolerance {
         let rtol = settings.rtol();
         Ok(Self {
             rtol,
+            rtol_share: 1.0,
             given,
             atol,
             scale: 1.0,
@@ -95,6 +100,11 @@ impl Tolerance {
             tightening: 1.0,
             iteration_share: 0.0,
         })
+    }
+
+    /// Forgets the failures of an earlier run.
+    pub fn reset(&mut self) {
+        self.rtol_share = 1.0;
     }
 
     pub fn set_scale(&mut self, scale: f64) {
@@ -113,11 +123,30 @@ impl Tolerance {
         }
     }
 
+    /// Takes note that an iteration with a new Jacobian has diverged after a correction of this
+    /// weighted size.
+    ///
+    /// If that is below 1, `f` is far from linear within the tolerance, as a diode is whose voltage
+    /// is the difference of two large ones. Small corrections then do not show that a solution is
+    /// near (Deuflhard, *Newton Methods for Nonlinear Problems*, 2.1). So `rtol` is tightened to that
+    /// scale, but not below `√ε`, at which differences take every `f` to be linear.
+    pub fn note_nonlinearity(&mut self, correction: f64) {
+        let least = f64::EPSILON.sqrt() / (self.scale * self.rtol);
+        let share = self.rtol_share * smaller(correction, 1.0).max(MOST_TIGHTENING);
+        self.rtol_share = share.max(least).min(1.0);
+    }
+
+    /// A step has been taken.
+    #[inline]
+    pub fn recover(&mut self) {
+        self.rtol_share = smaller(RECOVERY * self.rtol_share, 1.0);
+    }
+
     /// Writes the weights at `y`, and returns the weighted norm of `y`, which is NaN if a
     /// tolerance is zero.
     #[inline]
     pub fn weigh(&self, y: &[f64], weights: &mut [f64]) -> f64 {
-        let (rtol, n) = (self.scale * self.rtol, y.len());
+        let (rtol, n) = (self.scale * self.rtol * self.rtol_share, y.len());
         with_small_size!(n in [2, 3] => {
             let terms = weights[..n].iter_mut().zip(&y[..n]).zip(&self.atol[..n]);
             terms.for_each(|((weight, y), atol)| *weight = 1.0 / (atol + rtol * y.abs()));
@@ -139,7 +168,7 @@ impl Tolerance {
             self.given.iter().copied().fold(1.0, f64::min)
         };
         let accuracy = (1.0 / size).min(self.scale * grown).clamp(LEAST_RTOL, 0.1);
-        let steps = |order: usize| TIME_SCALES * accuracy.powf(-1.0 / order as f64);
+        let steps = |order: usize| accuracy.powf(-1.0 / order as f64);
         let share = (accuracy / LOOSE_ACCURACY).sqrt().sqrt().min(1.0);
         self.accuracy = accuracy;
         self.tightening = profile.estimated_order.map_or(1.0, steps);
@@ -162,7 +191,7 @@ impl Tolerance {
     /// The weighted error that an iteration may leave after this many steps.
     #[inline]
     pub fn for_iteration(&self, steps: usize) -> f64 {
-        self.iteration_share * smaller(SHORT_RUN / steps as f64, 1.0)
+        smaller(ITERATION_SHARE * SHORT_RUN / steps as f64, self.iteration_share)
     }
 }
 

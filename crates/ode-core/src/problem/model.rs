@@ -51,6 +51,13 @@ pub trait Ode {
         self.jacobian(t, y, jac);
         Ok(())
     }
+
+    /// Whether `jacobian` may have been written. A closure cannot have one, and saying so spares a
+    /// dense matrix.
+    #[doc(hidden)]
+    fn may_have_jacobian(&self) -> bool {
+        true
+    }
 }
 
 /// The right-hand side of `M y'' = f(t, y, y')` as a type; see
@@ -111,6 +118,12 @@ pub trait SecondOrderOde {
         self.jacobian(t, y, v, by_position, by_velocity);
         Ok(())
     }
+
+    /// As [`Ode::may_have_jacobian`].
+    #[doc(hidden)]
+    fn may_have_jacobian(&self) -> bool {
+        true
+    }
 }
 
 /// The times that `f` may be shown.
@@ -133,6 +146,8 @@ impl Window {
 /// This is the only code that is compiled anew for each user's model, which keeps their builds
 /// short. All the stages of a step cost one dynamic call, within which the model is inlined.
 pub(super) trait Function {
+    fn may_have_jacobian(&self) -> bool;
+
     fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError>;
 
     fn eval_stages(
@@ -162,6 +177,10 @@ pub(super) trait Function {
 }
 
 impl<F: Function + ?Sized> Function for &mut F {
+    fn may_have_jacobian(&self) -> bool {
+        (**self).may_have_jacobian()
+    }
+
     fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
         (**self).eval(t, y, dy)
     }
@@ -179,6 +198,10 @@ impl<F: Function + ?Sized> Function for &mut F {
 pub(super) struct FirstOrder<M>(pub M);
 
 impl<M: Ode> Function for FirstOrder<M> {
+    fn may_have_jacobian(&self) -> bool {
+        self.0.may_have_jacobian()
+    }
+
     #[inline]
     fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
         self.0.rhs(t, y, dy)
@@ -197,6 +220,10 @@ impl<M: Ode> Function for FirstOrder<M> {
 pub(super) struct SecondOrder<M>(pub M);
 
 impl<M: SecondOrderOde> Function for SecondOrder<M> {
+    fn may_have_jacobian(&self) -> bool {
+        self.0.may_have_jacobian()
+    }
+
     #[inline]
     fn eval(&mut self, t: f64, state: &[f64], slope: &mut [f64]) -> Result<(), ModelError> {
         let (y, v) = state.split_at(state.len() / 2);
@@ -221,6 +248,10 @@ impl<M: SecondOrderOde> Function for SecondOrder<M> {
 pub(super) struct Closure<F>(pub F);
 
 impl<F: FnMut(f64, &[f64], &mut [f64]) -> Result<(), ModelError>> Ode for Closure<F> {
+    fn may_have_jacobian(&self) -> bool {
+        false
+    }
+
     #[inline]
     fn rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError> {
         (self.0)(t, y, dy)
@@ -230,6 +261,10 @@ impl<F: FnMut(f64, &[f64], &mut [f64]) -> Result<(), ModelError>> Ode for Closur
 impl<F: FnMut(f64, &[f64], &[f64], &mut [f64]) -> Result<(), ModelError>> SecondOrderOde
     for Closure<F>
 {
+    fn may_have_jacobian(&self) -> bool {
+        false
+    }
+
     #[inline]
     fn rhs(&mut self, t: f64, y: &[f64], v: &[f64], a: &mut [f64]) -> Result<(), ModelError> {
         (self.0)(t, y, v, a)

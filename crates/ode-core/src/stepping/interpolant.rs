@@ -112,6 +112,11 @@ impl Scheme {
         self.defect_points
     }
 
+    /// The weight of each datum in the coefficient `q_k`.
+    pub fn coefficient(&self, k: usize) -> Vec<f64> {
+        self.cardinal.chunks_exact(self.degree).filter_map(|row| row.get(k).copied()).collect()
+    }
+
     /// Writes the weight of each datum in `fact`, such as the increment at a `θ` beyond 1.
     pub fn weights(&self, fact: Condition, weights: &mut [f64]) {
         let basis = fact.on_basis(self.degree);
@@ -135,13 +140,19 @@ impl Interpolant {
         Ok(Self { n, values: budget.reserved(n, degree + 1, Purpose::Workspace)? })
     }
 
+    /// Begins a polynomial of this degree from `y0`, and returns the room for each `q_k` in turn.
+    #[inline]
+    pub fn coefficients_mut(&mut self, y0: &[f64], degree: usize) -> &mut [f64] {
+        self.values.resize(self.n * (degree + 1), 0.0);
+        let (start, coefficients) = self.values.split_at_mut(self.n);
+        start.copy_from_slice(y0);
+        coefficients
+    }
+
     /// Makes this the polynomial from `y0` whose component `i` has `datum(j, i)` for condition `j`.
     #[inline]
     pub fn fit(&mut self, scheme: &Scheme, y0: &[f64], datum: impl Fn(usize, usize) -> f64) {
-        let n = self.n;
-        self.values.clear();
-        self.values.extend_from_slice(y0);
-        self.values.resize(n * (scheme.degree + 1), 0.0);
+        let (n, coefficients) = (y0.len(), self.coefficients_mut(y0, scheme.degree));
         for i in 0..n {
             let mut sums = [0.0; MAX_DEGREE];
             for (j, row) in scheme.cardinal.chunks_exact(scheme.degree).enumerate() {
@@ -149,7 +160,7 @@ impl Interpolant {
                 sums.iter_mut().zip(row).for_each(|(sum, q)| *sum += q * datum);
             }
             for k in 0..scheme.degree {
-                self.values[(k + 1) * n + i] = sums[k];
+                coefficients[k * n + i] = sums[k];
             }
         }
     }

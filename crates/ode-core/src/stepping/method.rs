@@ -63,12 +63,15 @@ pub enum Inconsistency {
     Refuse,
     /// Change the algebraic variables.
     Repair,
-    /// The same, even if the violation looks negligible, but only by about the tolerance.
+    /// The same, even if the violation looks negligible.
     Polish,
 }
 
 /// The algebraic equations hidden in a singular mass matrix.
 pub trait Constraints: Send {
+    /// Writes the sum of the rows of `slope` that makes each equation, and returns their number.
+    fn combine(&self, slope: &[f64], sums: &mut [f64]) -> usize;
+
     /// Makes `y` satisfy them at time `t`, leaving `M y` as it is.
     fn enforce(
         &mut self,

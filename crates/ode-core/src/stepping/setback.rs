@@ -10,6 +10,8 @@ pub enum Setback {
     Diverged {
         /// The component with the largest correction.
         component: usize,
+        /// The weighted norm of the correction after which things went wrong.
+        correction: f64,
     },
     /// The iteration seems to converge, but leaves some error as it is.
     Stalled {

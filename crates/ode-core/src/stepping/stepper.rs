@@ -63,8 +63,19 @@ pub struct Step<'a> {
     pub slope: &'a [f64],
     /// The reciprocal of each component's tolerance.
     pub weights: &'a [f64],
+    /// Whether output or events need its interpolant.
+    pub is_interpolated: bool,
     /// How far to iterate.
     pub goal: Goal,
+}
+
+impl Step<'_> {
+    /// Whether its interpolant must meet the tolerance. A step of a few `f64` times has no inside
+    /// that a user could ask for, and an algebraic variable may jump in it.
+    #[inline]
+    pub fn has_output_within(&self) -> bool {
+        self.is_interpolated && self.t + self.h / 64.0 != self.t
+    }
 }
 
 /// How far an iteration must go, in the weighted norm.
@@ -154,7 +165,7 @@ impl Growth {
     pub const NONE: Self = Self { by_error: 1.0, most: 1.0 };
 }
 
-/// What might cure a setback.
+/// What might cure a failed attempt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Retry {
     /// The stepper will do something differently, such as take a new Jacobian.
@@ -181,6 +192,9 @@ pub struct Profile {
     pub overshoots: bool,
     /// Whether the error estimate notices a jump of `f` anywhere in a step. If not, the driver looks.
     pub sees_jumps: bool,
+    /// Whether the error estimate covers the interpolant where that is needed. If not, the driver
+    /// measures its defect.
+    pub bounds_interpolant: bool,
     /// Whether a step hands stiff errors on, for lack of L-stability. The driver then damps them.
     pub keeps_stiff_errors: bool,
     /// What to try when the steps run out, to follow "raise `max_steps`, or".
@@ -198,6 +212,7 @@ impl Profile {
             ends_on_stage: false,
             overshoots: false,
             sees_jumps: false,
+            bounds_interpolant: false,
             keeps_stiff_errors: false,
             advice: "loosen the tolerances, or use `radau`",
         }

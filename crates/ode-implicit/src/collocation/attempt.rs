@@ -8,7 +8,8 @@ use ode_newton::internal::{ConvergenceTest, Effort, MOST_DECAY, Renewal, iterate
 
 use super::equations::{Equations, weighted_by_mass};
 use super::estimate;
-use super::workspace::{Parts, load, store};
+use super::workspace::Parts;
+use crate::blocks::{load, store};
 
 /// The iterations allowed are RADAU5's seven and one for each stage, since a longer step is worth
 /// more of them.

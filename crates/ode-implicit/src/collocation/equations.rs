@@ -70,8 +70,8 @@ impl<I: Isa, const S: usize> StageEquations for Equations<'_, I, S> {
     }
 
     #[inline(always)]
-    fn failure(&self) -> Setback {
-        failure(self.work.stages.slopes, self.work.stages.increments, self.step.weights)
+    fn culprit(&self) -> Result<usize, Setback> {
+        culprit(self.work.stages.slopes, self.work.stages.increments, self.step.weights)
     }
 }
 
@@ -187,14 +187,14 @@ fn mass_product<const S: usize>(
     }
 }
 
-/// Why the iteration failed: `f` was not finite, or else the component that moved the most is blamed.
+/// The component that has moved the most, unless `f` was not finite.
 #[cold]
-fn failure<const S: usize>(slopes: &[F4], increments: &[[F4; S]], weights: &[f64]) -> Setback {
-    if let Err(setback) =
-        Setback::require_finite(bytemuck::cast_slice(slopes), 4 * increments.len())
-    {
-        return setback;
-    }
+fn culprit<const S: usize>(
+    slopes: &[F4],
+    increments: &[[F4; S]],
+    weights: &[f64],
+) -> Result<usize, Setback> {
+    Setback::require_finite(bytemuck::cast_slice(slopes), 4 * increments.len())?;
     let moved = |i: usize| (increments[i / 4][S - 1].lanes()[i % 4] * weights[i]).abs().to_bits();
-    Setback::Diverged { component: (0..weights.len()).max_by_key(|&i| moved(i)).unwrap_or(0) }
+    Ok((0..weights.len()).max_by_key(|&i| moved(i)).unwrap_or(0))
 }

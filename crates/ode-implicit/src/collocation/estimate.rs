@@ -17,19 +17,23 @@
 //! stiffly accurate formula takes most of its defect near the end. That is `z` times the distance
 //! from the solution there, which is again about `z` times the error at the end. Each filter then has
 //! one more power of `1 / z`, which also removes the last step's error.
+//!
+//! The error of Radau's interpolant is a known share of `E` itself, stiff or not. So where the
+//! interpolant is needed, at least that share counts, and no further evaluation is spent on it.
 
 use ode_core::internal::{Filter, Setback, System, Trial};
 use ode_linalg::internal::{F4, Isa};
 use ode_newton::internal::setback;
 
 use super::equations::{Equations, weighted_by_mass};
-use super::workspace::{Parts, load, plain, store};
+use super::workspace::Parts;
+use crate::blocks::{load, plain, store};
 
 /// The least share of `E` that counts. At a kink in `f` the step has no more order than `E`.
 const LEAST_SHARE: f64 = 0.01;
 /// The factor on the first estimate for Radau. It makes that about half the true error of
 /// `y' = λ (y - g(t)) + g'(t)` for any large `z`, an error that the next step does not inherit.
-const RADAU_FACTOR: f64 = 4.0;
+const RADAU_FACTOR: f64 = 3.0;
 /// The same for Gauss, whose filter gives twice the error of a smooth linear problem.
 const GAUSS_FACTOR: f64 = 0.5;
 
@@ -44,7 +48,7 @@ pub(super) fn write<I: Isa, const S: usize>(
         Some(_) => sample_defect(system, equations)?,
         None => defect_at_ends(system, equations, trial),
     }
-    let Equations { isa, formula, linearization, work: Parts { stages, spare, .. }, .. } =
+    let Equations { isa, formula, step, linearization, work: Parts { stages, spare, .. }, .. } =
         equations;
     let (isa, (matrix, pencil)) = (*isa, linearization.parts());
     let Some(modal) = &formula.modal else {
@@ -60,11 +64,14 @@ pub(super) fn write<I: Isa, const S: usize>(
             .end_stage
             .map_or(Ok(()), |_| linearization.slow_part(system, defect, &mut trial.error));
     };
-    matrix.apply::<S>(isa, pencil, &modal.estimate, stages.blocks).map_err(setback)?;
+    let is_interpolated = step.has_output_within() && formula.profile.bounds_interpolant;
+    let least = if is_interpolated { formula.sample.interpolation_share } else { LEAST_SHARE };
+    let filters = &modal.estimate[usize::from(is_interpolated)];
+    matrix.apply::<S>(isa, pencil, filters, stages.blocks).map_err(setback)?;
     let factor = isa.splat(if formula.end_stage.is_some() { RADAU_FACTOR } else { GAUSS_FACTOR });
     for block in 0..stages.blocks {
         let (classical, linear) = (matrix.scratch[block], matrix.scratch[stages.blocks + block]);
-        let nonlinear = relax(isa, isa.abs(classical), &stages.increments[block]);
+        let nonlinear = relax(isa, isa.abs(classical), &stages.increments[block], least);
         store(&mut trial.error, block, isa.max(isa.mul(isa.abs(linear), factor), nonlinear));
     }
     Ok(())
@@ -131,12 +138,12 @@ fn defect_at_ends<I: Isa, const S: usize>(
     }
 }
 
-/// `E √(E / ΔY)`, from the magnitude of `E` and the increments.
+/// `E √(E / ΔY)`, from the magnitude of `E` and the increments, but at least the share `least` of `E`.
 #[inline(always)]
-fn relax<const S: usize>(isa: impl Isa, classical: F4, increments: &[F4; S]) -> F4 {
+fn relax<const S: usize>(isa: impl Isa, classical: F4, increments: &[F4; S], least: f64) -> F4 {
     // The change is taken at two stages, since one may return to the start, and it is never zero.
     let change = isa.max(isa.abs(increments[S / 2]), isa.abs(increments[S - 1]));
     let ratio =
         isa.div(classical, isa.add(isa.add(change, isa.splat(f64::MIN_POSITIVE)), classical));
-    isa.mul(classical, isa.sqrt(isa.max(ratio, isa.splat(LEAST_SHARE * LEAST_SHARE))))
+    isa.mul(classical, isa.sqrt(isa.max(ratio, isa.splat(least * least))))
 }

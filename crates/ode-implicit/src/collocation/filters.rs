@@ -26,8 +26,9 @@ pub(super) struct Modal {
     /// with the same limits for small and for large `z` stands in.
     pub gamma: f64,
     pub resolvent: FilterPair,
-    /// The two functions of the [error estimate](super::estimate).
-    pub estimate: FilterPair,
+    /// The two functions of the [error estimate](super::estimate): for the end of a step, and
+    /// for its interpolant as well.
+    pub estimate: [FilterPair; 2],
 }
 
 fn complex([re, im]: [f64; 2]) -> Complex64 {
@@ -80,7 +81,8 @@ impl Modal {
         } else {
             [of_mode(&modes[0], gamma.into()), fraction(modes, stages - 1, determinant)]
         };
+        let with_interpolant = [of_mode(&modes[0], gamma.into()), estimate[1]];
         let resolvent = pair([of_mode(&modes[0], 1.0.into()); 2]);
-        Self { gamma, resolvent, estimate: pair(estimate), basis }
+        Self { gamma, resolvent, estimate: [estimate, with_interpolant].map(pair), basis }
     }
 }

@@ -10,8 +10,9 @@ use super::filters::{MAX_STAGES, Modal};
 use super::predictor::Taylor;
 
 /// The share that the defect within a step has in the estimate. That at the start has the rest, and
-/// shows a jump of `f` before the first node.
-const INNER_SHARE: f64 = 0.75;
+/// shows a jump of `f` before the first node. Any other jump gives the two defects opposite signs,
+/// so with a share above 1 they never cancel.
+const INNER_SHARE: f64 = 1.25;
 
 pub(super) struct Formula {
     pub coefficients: &'static Collocation,
@@ -41,6 +42,8 @@ pub(super) struct Spread {
     pub end_slope: [F4; MAX_STAGES],
     /// The weights of `h u'` at the last stage that is solved for.
     pub last_slope: [F4; MAX_STAGES],
+    /// The weights of each coefficient of the interpolant.
+    pub interpolant: [[F4; MAX_STAGES]; MAX_STAGES],
 }
 
 /// Where a stiffly accurate formula samples its defect: halfway from the node before to the end.
@@ -54,6 +57,8 @@ pub(super) struct Sample {
     pub shares: [f64; 2],
     /// The weights of the same combination of `h u'`.
     pub slope: [F4; MAX_STAGES],
+    /// The largest error of the interpolant, as a share of the classical estimate.
+    pub interpolation_share: f64,
 }
 
 macro_rules! formulas {
@@ -62,6 +67,20 @@ macro_rules! formulas {
     )+};
 }
 formulas!(RADAU5, RADAU9, RADAU13, GAUSS2, GAUSS4, GAUSS6, GAUSS8, SIRK2, SIRK3, SIRK4, SIRK5);
+
+/// The largest error of the interpolant over the filtered defect, which is sampled at `theta`.
+///
+/// With `w(x) = Π (1 - x / c_j)`, the error has the shape of `∫ w` where the problem is not stiff,
+/// and that of `x w(x)` where it is. The filtered defect is then `γ`, and `INNER_SHARE theta`.
+fn interpolation_share(c: &[f64], gamma: f64, theta: f64) -> f64 {
+    let (mut integral, mut share) = (0.0, 0.0_f64);
+    for x in (0..100).map(|k| (f64::from(k) + 0.5) / 100.0) {
+        let w: f64 = c.iter().map(|node| 1.0 - x / node).product();
+        integral += w / 100.0;
+        share = share.max((integral / gamma).abs()).max((x * w / (INNER_SHARE * theta)).abs());
+    }
+    share
+}
 
 impl Formula {
     fn new(coefficients: &'static Collocation) -> Self {
@@ -100,6 +119,7 @@ impl Formula {
                 value: F4::spread(&weights(Condition::Value(theta))),
                 shares,
                 slope: F4::spread(&slope),
+                interpolation_share: interpolation_share(c, gamma, theta),
             }
         });
         let last_slope = match end_stage {
@@ -130,6 +150,7 @@ impl Formula {
                 start_slope: F4::spread(coefficients.start_slope),
                 end_slope: F4::spread(coefficients.end_slope),
                 last_slope,
+                interpolant: std::array::from_fn(|k| F4::spread(&scheme.coefficient(k))),
             },
             sample,
             gamma,
@@ -141,6 +162,7 @@ impl Formula {
                 overshoots: c[stages - 1] > 1.0,
                 ends_on_stage: end_stage.is_some(),
                 sees_jumps: end_stage.is_some(),
+                bounds_interpolant: end_stage.is_some() && modal.is_some(),
                 keeps_stiff_errors: end_stage.is_none(),
                 ..Profile::new(error_order, &scheme)
             },

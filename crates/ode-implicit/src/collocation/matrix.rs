@@ -130,6 +130,10 @@ impl NewtonMatrix for Matrix {
         self.system.factor(pencil, h)
     }
 
+    fn succeed(&mut self, former: &Self) {
+        self.change_to(former.formula);
+    }
+
     fn gamma(&self) -> f64 {
         self.formula.gamma
     }

@@ -32,6 +32,8 @@ const fn terms(stages: usize) -> usize {
 pub(super) struct Extrapolant {
     numerator: [F4; MAX_TERMS],
     decay: F4,
+    /// The largest change within the last step.
+    change: F4,
 }
 
 /// The Taylor coefficients at the end of a step, as weights on its increments.
@@ -66,7 +68,10 @@ impl Taylor {
         for d in 0..terms {
             series[d] = isa.combine(&self.0[d], increments);
         }
-        let mut extrapolant = Extrapolant { numerator: series, decay: F4::default() };
+        let mut extrapolant = Extrapolant { numerator: series, ..Extrapolant::default() };
+        for &increment in increments {
+            extrapolant.change = isa.max(extrapolant.change, isa.abs(increment));
+        }
         if terms > 1 {
             // The ratio of the last two terms, negated and bounded; zero where it is NaN.
             let decay = isa.max(
@@ -84,6 +89,9 @@ impl Taylor {
 
 impl Extrapolant {
     /// The increments at nodes that `reach` this many old steps ahead.
+    ///
+    /// None exceeds that of a parabola which made the last change from rest. Where that change was
+    /// mere iteration error, the series would magnify it a hundredfold.
     #[inline(always)]
     pub fn at<const S: usize>(&self, isa: impl Isa, reach: &[F4; S]) -> [F4; S] {
         let mut increments = [F4::default(); S];
@@ -93,8 +101,9 @@ impl Extrapolant {
             for d in (0..MAX_TERMS - 1).rev() {
                 numerator = isa.mul_add(numerator, x, self.numerator[d]);
             }
-            increments[j] =
-                isa.mul(numerator, isa.div(x, isa.mul_add(self.decay, x, isa.splat(1.0))));
+            let value = isa.mul(numerator, isa.div(x, isa.mul_add(self.decay, x, isa.splat(1.0))));
+            let most = isa.mul(self.change, isa.mul(x, isa.add(x, isa.splat(2.0))));
+            increments[j] = isa.max(isa.min(value, most), isa.sub(F4::default(), most));
         }
         increments
     }

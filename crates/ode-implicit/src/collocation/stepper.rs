@@ -6,7 +6,7 @@ use ode_core::internal::{
     Stepper, System, Trial,
 };
 use ode_linalg::internal::{Cpu, Form, Isa};
-use ode_newton::internal::{DaeAbility, Linearization, constraints};
+use ode_newton::internal::{DaeAbility, Linearization, Work, constraints};
 
 use super::attempt::attempt;
 use super::equations::Equations;
@@ -14,7 +14,9 @@ use super::formula::Formula;
 use super::matrix::{Matrix, specialised};
 use super::order::OrderControl;
 use super::predictor::MAX_REACH;
-use super::workspace::{Workspace, plain};
+use super::workspace::Workspace;
+use crate::blocks::{fit, plain};
+use crate::explicit::{Priced, Switching};
 
 /// Which formula to use.
 #[derive(Clone, Copy)]
@@ -45,9 +47,9 @@ impl CollocationStepper {
         setup: &mut Setup,
     ) -> Result<Engine, Error> {
         let constraints = constraints(system, ability, setup)?;
-        let (formulas, order): (&[_], _) = match choice {
-            Choice::Fixed(formula) => (&[formula], None),
-            Choice::Radau => (&OrderControl::formulas(), Some(OrderControl::default())),
+        let (formulas, order) = match choice {
+            Choice::Fixed(formula) => (vec![formula], None),
+            Choice::Radau => (OrderControl::formulas().to_vec(), Some(OrderControl::default())),
         };
         let largest = formulas[formulas.len() - 1];
         let backup = if setup.adaptive { 0 } else { largest.stages };
@@ -55,14 +57,20 @@ impl CollocationStepper {
             order,
             profile: largest.profile,
             is_adaptive: setup.adaptive,
-            linearization: Linearization::new(system, setup, |pencil, setup| {
-                Matrix::new(formulas, form, pencil, setup)
+            linearization: Linearization::new(system, setup, move |pencil, setup| {
+                Matrix::new(&formulas, form, pencil, setup)
             })?,
             work: Workspace::new(system.dimension(), largest.stages, backup, &mut setup.budget)?,
             h: 0.0,
             accepted_h: None,
         };
-        Ok(Engine { stepper: Box::new(stepper), constraints })
+        let stepper: Box<dyn Stepper> = match choice {
+            Choice::Radau if setup.adaptive && system.mass().is_none() => {
+                Box::new(Switching::new(stepper, system.dimension(), setup)?)
+            }
+            _ => Box::new(stepper),
+        };
+        Ok(Engine { stepper, constraints })
     }
 
     fn formula(&self) -> &'static Formula {
@@ -96,6 +104,12 @@ impl CollocationStepper {
             work: self.work.divide(blocks),
         };
         attempt(system, equations, ratio, trial)
+    }
+}
+
+impl Priced for CollocationStepper {
+    fn work(&self) -> Work {
+        self.linearization.work()
     }
 }
 
@@ -142,9 +156,12 @@ impl Stepper for CollocationStepper {
         trial: &Trial,
         interpolant: &mut Interpolant,
     ) -> Result<(), Setback> {
-        let Formula { stages, scheme, .. } = self.formula();
+        let Formula { stages, scheme, spread, .. } = self.formula();
         if *stages > 1 {
-            interpolant.fit(scheme, step.y, |j, i| self.work.increment(*stages, j, i));
+            specialised!(self.linearization.matrix.cpu, *stages, |isa, S| {
+                let increments = self.work.divide::<S>(step.y.len().div_ceil(4)).stages.increments;
+                fit(isa, interpolant, step.y, &spread.interpolant[..S], |block| increments[block])
+            });
             return Ok(());
         }
         // The midpoint of a parabola lies h (f₁ - f₀) / 8 off its chord.

@@ -1,6 +1,6 @@
 //! The vectors of a collocation step, in blocks of four components. The padding stays zero.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice;
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose};
 use ode_linalg::internal::{F4, Isa};
@@ -73,11 +73,6 @@ impl Workspace {
             attempted: &mut self.attempted[..blocks],
         }
     }
-
-    /// Component `i` of stage `j`'s increment, after a step with this many stages.
-    pub fn increment(&self, stages: usize, j: usize, i: usize) -> f64 {
-        cast_slice(&self.vectors[2 * self.blocks() + i / 4 * stages + j..])[i % 4]
-    }
 }
 
 /// All of the storage, divided.
@@ -108,35 +103,4 @@ impl<const S: usize> Stages<'_, S> {
             &cast_slice(&self.slopes[j * self.blocks..])[..self.n],
         )
     }
-}
-
-/// Block `block` of a plain vector.
-#[inline(always)]
-pub(super) fn load(vector: &[f64], block: usize) -> F4 {
-    F4::new(match vector[4 * block..] {
-        [a, b, c, d, ..] => [a, b, c, d],
-        [a, b, c] => [a, b, c, 0.0],
-        [a, b] => [a, b, 0.0, 0.0],
-        [a] => [a, 0.0, 0.0, 0.0],
-        [] => [0.0; 4],
-    })
-}
-
-/// Sets block `block` of a plain vector.
-#[inline(always)]
-pub(super) fn store(vector: &mut [f64], block: usize, values: F4) {
-    let lanes = values.lanes();
-    match &mut vector[4 * block..] {
-        [a, b, c, d, ..] => [*a, *b, *c, *d] = lanes,
-        [a, b, c] => [*a, *b, *c, _] = lanes,
-        [a, b] => [*a, *b, _, _] = lanes,
-        [a] => *a = lanes[0],
-        [] => {}
-    }
-}
-
-/// Blocks as a plain vector of length `n`.
-#[inline]
-pub(super) fn plain(blocks: &mut [F4], n: usize) -> &mut [f64] {
-    &mut cast_slice_mut(blocks)[..n]
 }

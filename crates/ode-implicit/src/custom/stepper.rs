@@ -118,8 +118,9 @@ impl CoupledStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, s) = (system.dimension(), formula.c.len());
-        let linearization = Linearization::new(system, setup, |pencil, setup| {
-            Matrices::new(&formula, pencil, setup)
+        let own = Arc::clone(&formula);
+        let linearization = Linearization::new(system, setup, move |pencil, setup| {
+            Matrices::new(&own, pencil, setup)
         })?;
         let inverse_mass = match formula.result.of_slopes {
             Some(_) => InverseMass::new(system, setup)?,
@@ -290,11 +291,10 @@ impl StageEquations for Stages<'_> {
         }
     }
 
-    fn failure(&self) -> Setback {
+    fn culprit(&self) -> Result<usize, Setback> {
         let (CoupledStepper { slopes, corrections, .. }, n) = (&*self.stepper, self.step.y.len());
-        let component =
-            norm::worst_component(&corrections[corrections.len() - n..], self.step.weights);
-        Setback::require_finite(slopes, n).err().unwrap_or(Setback::Diverged { component })
+        Setback::require_finite(slopes, n)?;
+        Ok(norm::worst_component(&corrections[corrections.len() - n..], self.step.weights))
     }
 }
 

@@ -26,6 +26,7 @@ pub(super) struct Stage {
 }
 
 /// The slope at stage `j` is unknown `j + 1`, as far as there are unknowns.
+#[derive(Clone)]
 pub(super) struct Formula {
     pub order: Order,
     pub stages: [Stage; 6],

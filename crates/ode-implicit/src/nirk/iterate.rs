@@ -189,12 +189,11 @@ impl Iterate {
 
     /// Why the iteration failed: `f` was not finite, or else the largest correction is blamed.
     #[cold]
-    pub fn failure<const S: usize>(&self, weights: &[f64]) -> Setback {
+    pub fn culprit<const S: usize>(&self, weights: &[f64]) -> Result<usize, Setback> {
         let n = weights.len();
-        Setback::require_finite(&self.slopes[..S * n], n).err().unwrap_or_else(|| {
-            let moved = |&i: &usize| (self.corrections[i][0] * weights[i]).abs().to_bits();
-            Setback::Diverged { component: (0..n).max_by_key(moved).unwrap_or(0) }
-        })
+        Setback::require_finite(&self.slopes[..S * n], n)?;
+        let moved = |&i: &usize| (self.corrections[i][0] * weights[i]).abs().to_bits();
+        Ok((0..n).max_by_key(moved).unwrap_or(0))
     }
 }
 

@@ -87,8 +87,8 @@ impl<const S: usize, const U: usize> StageEquations for Equations<'_, S, U> {
         }
     }
 
-    fn failure(&self) -> Setback {
-        self.iterate.failure::<S>(self.step.weights)
+    fn culprit(&self) -> Result<usize, Setback> {
+        self.iterate.culprit::<S>(self.step.weights)
     }
 }
 
@@ -102,8 +102,9 @@ impl NirkStepper {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, order) = (system.dimension(), formula.order);
-        let linearization = Linearization::new(system, setup, |pencil, setup| {
-            Factors::new(&formula, iteration, pencil, setup)
+        let own = formula.clone();
+        let linearization = Linearization::new(system, setup, move |pencil, setup| {
+            Factors::new(&own, iteration, pencil, setup)
         })?;
         let source = match linearization.matrix {
             Factors::Power(_) => Slopes::Evaluated,
@@ -157,7 +158,7 @@ impl NirkStepper {
         // Neither a new Jacobian nor a shorter step cures the inherent rate, so it is reported as
         // one that only a cheap Jacobian is renewed for.
         let rate = if rate <= 1.1 * inherent_rate { rate.min(0.02) } else { rate };
-        Ok(Effort { rate, ..effort })
+        Ok(Effort { rate, limiting_rate: rate, ..effort })
     }
 }
 

@@ -6,6 +6,8 @@
 //! unseen. So increments are as large as the tolerance allows, until an iteration fails. Then each
 //! column is taken with both increments, and those in which `f` is not linear keep the small one.
 
+use std::mem::replace;
+
 use ode_core::Error;
 use ode_core::internal::{Budget, Colouring, Purpose, Setback, Structure, System, norm};
 
@@ -49,10 +51,11 @@ enum Pass {
 
 pub(super) struct Differences {
     colouring: Colouring,
-    evaluations: usize,
     columns: Vec<Column>,
     /// Whether an iteration has failed with the last Jacobian.
     is_doubted: bool,
+    /// Whether `f` has changed outside the structure in the last evaluation.
+    pub is_short: bool,
     /// The perturbed state, `f` there, `f` at the point itself, and the sum of the magnitudes of
     /// the terms of each equation.
     scratch: Vec<f64>,
@@ -60,20 +63,24 @@ pub(super) struct Differences {
 
 impl Differences {
     pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
-        let (n, len) = (system.equations(), system.dimension());
-        let colouring = Colouring::new(system.structure(), n);
+        let len = system.dimension();
         Ok(Self {
-            evaluations: colouring.colours() * (len / n.max(1)),
-            colouring,
+            colouring: Colouring::new(&Structure::Dense, 0),
+            is_short: false,
             columns: budget.reserved(len, 1, Purpose::Workspace)?,
             is_doubted: false,
             scratch: budget.reserved(len, 4, Purpose::Workspace)?,
         })
     }
 
-    /// The evaluations of `f` that a Jacobian takes.
-    pub fn evaluations(&self) -> usize {
-        self.evaluations
+    /// Groups the columns of an `n × n` matrix with this structure.
+    pub fn set_structure(&mut self, structure: &Structure, n: usize) {
+        self.colouring = Colouring::new(structure, n);
+    }
+
+    /// The number of those groups.
+    pub fn colours(&self) -> usize {
+        self.colouring.colours()
     }
 
     /// Forgets what earlier Jacobians have shown.
@@ -105,6 +112,7 @@ impl Differences {
             None => system.rhs(point.t, point.y, slope)?,
         }
         Setback::require_finite(slope, len)?;
+        self.is_short = false;
         self.choose_increments(system, point.y, scales, Pass::Write);
         self.differentiate(system, structure, point, values, Pass::Write)?;
         self.measure_sizes(system.equations(), structure, point.y, values);
@@ -166,6 +174,7 @@ impl Differences {
         let (perturbed, rest) = rest.split_at_mut(len);
         let (slope, terms) = rest.split_at_mut(len);
         state.copy_from_slice(point.y);
+        let is_learnt = !structure.is_same_as(system.structure());
         // The equations proper are the last `n`; for second order the others are `y' = v`.
         let (rows, block_len) = (len - n, values.len() / (len / n.max(1)).max(1));
         for (block, values) in values.chunks_exact_mut(block_len.max(1)).enumerate() {
@@ -186,20 +195,20 @@ impl Differences {
                     let reciprocal = 1.0 / (state[k] - point.y[k]);
                     let noise = 0.01 * ROUNDING_MARGIN * f64::EPSILON * reciprocal.abs();
                     state[k] = point.y[k];
-                    let mut previous = usize::MAX;
                     structure.for_each_in_column(n, j, |i, position| {
-                        // An entry that was declared twice is the sum of its two values.
+                        // Each change is used once, since an entry may have been declared twice.
                         let change =
-                            if i == previous { 0.0 } else { perturbed[rows + i] - slope[rows + i] };
+                            replace(&mut perturbed[rows + i], slope[rows + i]) - slope[rows + i];
                         let (quotient, value) = (change * reciprocal, &mut values[position]);
                         if pass == Pass::Write {
                             *value = quotient;
                         } else if (quotient - *value).abs() * terms[i] > noise {
                             (*value, self.columns[k].is_nonlinear) = (quotient, true);
                         }
-                        previous = i;
                     });
                 }
+                let rest = perturbed[rows..].iter().zip(&slope[rows..]);
+                self.is_short |= is_learnt && rest.fold(false, |any, (a, b)| any | (a != b));
             }
         }
         Ok(())

@@ -24,6 +24,9 @@ pub trait NewtonMatrix: Send {
     /// Prepares to solve for the step size `h`. `is_new` tells whether the Jacobian has changed.
     fn setup(&mut self, pencil: &Pencil<'_>, h: f64, is_new: bool) -> Result<(), Breakdown>;
 
+    /// Takes over from the matrix that was made for a narrower structure.
+    fn succeed(&mut self, _former: &Self) {}
+
     /// The `γ` of [`solve`](Self::solve).
     fn gamma(&self) -> f64;
 
@@ -79,6 +82,8 @@ impl Renewal {
 pub struct Effort {
     /// Its contraction rate; zero if it was too quick to show one.
     pub rate: f64,
+    /// See [`ConvergenceTest::limiting_rate`].
+    pub limiting_rate: f64,
     /// The weighted norm of its last correction.
     pub correction: f64,
     /// The evaluations of `f` in the step.
@@ -94,6 +99,7 @@ impl Effort {
         let (iterations, rate) = (test.iterations(), test.rate().unwrap_or(0.0));
         Self {
             rate,
+            limiting_rate: test.limiting_rate(),
             correction: test.last(),
             evaluations: stages * iterations + 1,
             solves: iterations + 1,
@@ -101,12 +107,16 @@ impl Effort {
     }
 }
 
-/// The processor cycles of a step, roughly.
+/// What things cost, roughly, in processor cycles.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Work {
-    /// Those of the right-hand side.
+    /// One evaluation of `f`.
+    pub evaluation: f64,
+    /// The next Jacobian.
+    pub jacobian: f64,
+    /// The evaluations of the last successful attempt.
     pub rhs: f64,
-    /// Those of the linear algebra, with one setup.
+    /// Its linear algebra, with one setup.
     pub linear: f64,
 }
 
@@ -136,11 +146,15 @@ enum Supplied {
     Cleared,
 }
 
+/// Makes an iteration matrix for the structure of a pencil.
+type Builder<M> = Box<dyn Fn(&Pencil<'_>, &mut Setup) -> Result<M, Error> + Send>;
+
 /// A Jacobian, with the iteration matrix that is made from it.
 pub struct Linearization<M> {
     jacobian: Jacobian,
     /// The iteration matrix.
     pub matrix: M,
+    builder: (Builder<M>, Setup),
     origin: Origin,
     supplied: Supplied,
     /// For how many more steps a Jacobian is taken at the start, since an iterate has misled.
@@ -151,7 +165,8 @@ pub struct Linearization<M> {
     /// Whether the last iteration was slow enough to pay for a new Jacobian: if the matrix is set
     /// up again anyway, and if it is not.
     is_worth_renewal: [bool; 2],
-    work: Work,
+    /// [`Work::rhs`] and [`Work::linear`].
+    work: (f64, f64),
 }
 
 impl<M: NewtonMatrix> Linearization<M> {
@@ -159,11 +174,12 @@ impl<M: NewtonMatrix> Linearization<M> {
     pub fn new(
         system: &System<'_>,
         setup: &mut Setup,
-        matrix: impl FnOnce(&Pencil<'_>, &mut Setup) -> Result<M, Error>,
+        matrix: impl Fn(&Pencil<'_>, &mut Setup) -> Result<M, Error> + Send + 'static,
     ) -> Result<Self, Error> {
         let jacobian = Jacobian::new(system, &mut setup.budget)?;
         Ok(Self {
             matrix: matrix(&jacobian.pencil(), setup)?,
+            builder: (Box::new(matrix), *setup),
             jacobian,
             origin: Origin::None,
             supplied: Supplied::Trusted,
@@ -171,7 +187,7 @@ impl<M: NewtonMatrix> Linearization<M> {
             h: 0.0,
             set_up_for: None,
             is_worth_renewal: [false; 2],
-            work: Work::default(),
+            work: (0.0, 0.0),
         })
     }
 
@@ -228,7 +244,7 @@ impl<M: NewtonMatrix> Linearization<M> {
         let Cost { factor, solve } = self.matrix.cost();
         let (rhs, solves) =
             (effort.evaluations as f64 * self.jacobian.rhs_cost, effort.solves as f64 * solve);
-        self.work = Work { rhs, linear: solves + factor };
+        self.work = (rhs, solves + factor);
         // Prices are in units of the iterations of this step.
         let unit = 1.0 / (rhs + solves + 1.0);
         let (factor, jacobian) = (factor * unit, self.jacobian.cost() * unit);
@@ -240,17 +256,18 @@ impl<M: NewtonMatrix> Linearization<M> {
         self.is_worth_renewal =
             [if any_step { with_factors } else { is_worth(jacobian) }, with_factors];
         Convergence {
-            rate: effort.rate,
+            rate: effort.limiting_rate,
             correction: effort.correction,
             is_set_by_step: self.origin != Origin::Earlier,
             price_of_change: if with_factors | any_step { 0.0 } else { factor },
         }
     }
 
-    /// What the last successful attempt cost.
+    /// What things cost.
     #[inline]
     pub fn work(&self) -> Work {
-        self.work
+        let (rhs, linear) = self.work;
+        Work { evaluation: self.jacobian.rhs_cost, jacobian: self.jacobian.cost(), rhs, linear }
     }
 
     /// The attempt stands.
@@ -339,6 +356,13 @@ impl<M: NewtonMatrix> Linearization<M> {
             }
             _ => self.jacobian.evaluate_by_differences(system, point, scales)?,
         }
+        self.jacobian.follow_structure(|pencil, budget| {
+            let (build, setup) = &self.builder;
+            let mut matrix = build(pencil, &mut Setup { budget, ..*setup })?;
+            matrix.succeed(&self.matrix);
+            self.matrix = matrix;
+            Ok(())
+        })?;
         // On an exponential, a prediction that is a little off has a Jacobian that is far too large.
         if self.jacobian.has_surged(system, step.h) && iterate.is_some() && !step.goal.persistent {
             return self.renew(system, step, None);

@@ -2,6 +2,7 @@
 
 mod differences;
 mod linearization;
+mod sparsity;
 mod values;
 
 pub use differences::Point;

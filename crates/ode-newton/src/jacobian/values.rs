@@ -1,10 +1,11 @@
 //! The values of a Jacobian, from the user's function or from finite differences.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Order, Purpose, Setback, System, norm};
+use ode_core::internal::{Budget, Order, Purpose, Setback, Structure, System, norm};
 use ode_linalg::internal::{Pencil, PencilBuf};
 
 use super::differences::{Differences, Point};
+use super::sparsity::{Sparsity, without_zeros};
 
 /// A Jacobian that has grown by this factor is taken to belong to another problem. The iteration
 /// would remove no more than the reciprocal of an error with it, if the last one was right.
@@ -21,6 +22,12 @@ pub struct Jacobian {
     /// The number of values.
     len: usize,
     pub(super) differences: Differences,
+    /// What has been learnt of an undeclared structure, unless that is small or has proved dense.
+    sparsity: Option<Sparsity>,
+    /// While there is that, the dense matrices into which the user writes.
+    written: Vec<f64>,
+    /// The memory left for the factors, if the structure has changed since they were made.
+    new_room: Option<Budget>,
     /// Whether the user's function makes the values. Until the first evaluation it is assumed to.
     pub(super) is_supplied: bool,
     /// A guess at the processor cycles of one evaluation of `f`, from the size of its Jacobian.
@@ -30,29 +37,70 @@ pub struct Jacobian {
 impl Jacobian {
     /// Room for the Jacobian of `system`.
     pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Self, Error> {
-        let (n, structure) = (system.equations(), system.structure().clone());
-        let is_second_order = system.order() == Order::Second;
-        let (rows, columns) = structure.shape(n);
-        let columns = columns * (1 + usize::from(is_second_order));
-        // They are only reserved, so if the factors are then refused, no page has been touched.
-        let values = budget.reserved(rows, columns, Purpose::Matrix)?;
-        let (size, stored) = (n as f64, (rows * columns) as f64);
-        Ok(Self {
+        let (n, mut sparsity) = (system.equations(), Sparsity::new(system, budget)?);
+        let learnt = sparsity.as_mut().map_or(Ok(None), Sparsity::widened)?;
+        let mut jacobian = Self {
             matrices: PencilBuf {
                 n,
-                structure,
-                is_second_order,
-                values,
+                structure: Structure::Dense,
+                is_second_order: system.order() == Order::Second,
+                values: Vec::new(),
                 mass: system.mass_entries(),
                 weights: budget.vector(system.dimension())?,
             },
             diagonal: budget.vector(system.dimension())?,
-            len: rows * columns,
+            len: 0,
             differences: Differences::new(system, budget)?,
-            is_supplied: true,
-            // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
-            rhs_cost: 10.0 + 3.0 * size + stored.min(5.0 * size).max(0.4 * stored),
-        })
+            sparsity,
+            written: Vec::new(),
+            new_room: None,
+            is_supplied: system.may_supply_jacobian(),
+            rhs_cost: 0.0,
+        };
+        jacobian.set_structure(learnt.unwrap_or_else(|| system.structure().clone()), budget)?;
+        Ok(jacobian)
+    }
+
+    fn set_structure(&mut self, structure: Structure, budget: &mut Budget) -> Result<(), Error> {
+        let (n, (rows, columns)) = (self.matrices.n, structure.shape(self.matrices.n));
+        let columns = columns * (1 + usize::from(self.matrices.is_second_order));
+        // They are only reserved, so if the factors are then refused, no page has been touched.
+        self.matrices.values = budget.reserved(rows, columns, Purpose::Matrix)?;
+        self.len = rows * columns;
+        // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
+        let (size, stored) = (n as f64, self.len as f64);
+        self.rhs_cost = 10.0 + 3.0 * size + stored.min(5.0 * size).max(0.4 * stored);
+        self.differences.set_structure(&structure, n);
+        self.matrices.structure = structure;
+        Ok(())
+    }
+
+    /// Changes to the structure that has been learnt, if that is new.
+    fn widen(&mut self, system: &System<'_>) -> Result<bool, Error> {
+        let Some(structure) = self.sparsity.as_mut().map_or(Ok(None), Sparsity::widened)? else {
+            return Ok(false);
+        };
+        tracing::debug!(stored = ?structure.shape(self.matrices.n), "structure learnt");
+        if matches!(structure, Structure::Dense) {
+            (self.sparsity, self.written) = (None, Vec::new());
+        }
+        let mut budget = system.spare;
+        budget.charge::<f64>(self.written.len(), 1, Purpose::Matrix)?;
+        self.set_structure(structure, &mut budget)?;
+        self.matrices.values.resize(self.len, 0.0);
+        self.new_room = Some(budget);
+        Ok(true)
+    }
+
+    /// If the structure has changed, calls `rebuild` to make a solver for the new one.
+    #[inline]
+    pub fn follow_structure(
+        &mut self,
+        rebuild: impl FnOnce(&Pencil<'_>, Budget) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.new_room.map_or(Ok(()), |budget| rebuild(&self.matrices.view(), budget))?;
+        self.new_room = None;
+        Ok(())
     }
 
     /// The matrices as they were last evaluated. Before that, only the structure is meaningful.
@@ -72,7 +120,10 @@ impl Jacobian {
     ) -> Result<(), Setback> {
         self.prepare(scales.0);
         self.is_supplied = self.is_supplied
-            && system.supplied_jacobian(point.t, point.y, &mut self.matrices.values)?;
+            && match self.sparsity {
+                None => system.supplied_jacobian(point.t, point.y, &mut self.matrices.values)?,
+                Some(_) => self.gather_supplied(system, point)?,
+            };
         if self.is_supplied {
             system.stats.jacobian_evals += 1;
             return Ok(());
@@ -89,8 +140,64 @@ impl Jacobian {
     ) -> Result<(), Setback> {
         self.prepare(scales.0);
         system.stats.jacobian_evals += 1;
-        let PencilBuf { structure, values, .. } = &mut self.matrices;
-        self.differences.evaluate(system, structure, point, scales, values)
+        let mut is_short = false;
+        loop {
+            if let Some(sparsity) = self.sparsity.as_mut().filter(|s| s.is_due(system, is_short)) {
+                sparsity.search(system, point, scales.0, system.spare)?;
+            }
+            if !self.widen(system)? && is_short {
+                return Ok(());
+            }
+            let PencilBuf { structure, values, .. } = &mut self.matrices;
+            self.differences.evaluate(system, structure, point, scales, values)?;
+            if std::mem::replace(&mut is_short, true) || !self.differences.is_short {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Has the user write dense matrices, and gathers their nonzeros. Returns `false` if they
+    /// supply none, or there is no room for those matrices, as differences can do without.
+    fn gather_supplied(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+    ) -> Result<bool, Error> {
+        let (n, len) = (self.matrices.n, system.dimension());
+        if self.written.is_empty() {
+            let mut budget = system.spare;
+            let Ok(written) = budget.zeros(n, len, Purpose::Matrix) else { return Ok(false) };
+            let mut state = budget.vector(len)?;
+            without_zeros(point.y, &self.matrices.weights, &mut state);
+            self.written = written;
+            if !system.supplied_jacobian(point.t, &state, &mut self.written)? {
+                self.written = Vec::new();
+                return Ok(false);
+            }
+            self.learn_from_written(system)?;
+        }
+        while self.sparsity.is_some() {
+            system.supplied_jacobian(point.t, point.y, &mut self.written)?;
+            let PencilBuf { structure, values, .. } = &mut self.matrices;
+            let block_len = values.len() * n / len;
+            for (k, column) in self.written.chunks_exact_mut(n).enumerate() {
+                let values = &mut values[k / n * block_len..];
+                structure.for_each_in_column(n, k % n, |i, position| {
+                    values[position] = std::mem::take(&mut column[i]);
+                });
+            }
+            let is_whole = self.written.iter().fold(0, |bits, x| bits | x.to_bits() << 1) == 0;
+            if is_whole || !self.learn_from_written(system)? {
+                return Ok(true);
+            }
+        }
+        system.supplied_jacobian(point.t, point.y, &mut self.matrices.values)
+    }
+
+    fn learn_from_written(&mut self, system: &System<'_>) -> Result<bool, Error> {
+        let note = |sparsity: &mut Sparsity| sparsity.note_matrices(&self.written, system.spare);
+        self.sparsity.as_mut().map_or(Ok(()), note)?;
+        self.widen(system)
     }
 
     /// Whether it comes from differences that are too fine for a state with these weights.
@@ -133,8 +240,14 @@ impl Jacobian {
     /// A guess at the processor cycles of one evaluation.
     #[inline]
     pub(super) fn cost(&self) -> f64 {
-        let evaluations = if self.is_supplied { 2 } else { self.differences.evaluations() };
-        evaluations as f64 * self.rhs_cost + 0.5 * self.len as f64
+        let (n, len) = (self.matrices.n, self.diagonal.len());
+        let (evaluations, values) = match &self.sparsity {
+            Some(_) if self.is_supplied => (2, n * len),
+            None if self.is_supplied => (2, self.len),
+            Some(sparsity) if sparsity.is_blank() => (len, self.len),
+            _ => (self.differences.colours() * (1 + usize::from(len > n)), self.len),
+        };
+        evaluations as f64 * self.rhs_cost + 0.5 * values as f64
     }
 
     #[inline]

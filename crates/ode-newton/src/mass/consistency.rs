@@ -27,8 +27,8 @@ const COARSENING: [f64; 3] = [1e-4, 1e-9, 1e-14];
 const MAX_ITERATIONS: usize = 500;
 /// From its flat side, a correction can be too long by many orders of magnitude.
 const MAX_HALVINGS: i32 = 100;
-/// The most iterations that are spent within the tolerance. They need no new Jacobian.
-const POLISHES: usize = 4;
+/// Within the tolerance, the most iterations on one Jacobian, and the most halvings.
+const POLISHES: i32 = 4;
 
 /// A state with its residuals and their correction.
 struct Iterate {
@@ -42,6 +42,7 @@ pub(super) struct Consistency {
     jacobian: Jacobian,
     /// `None` if an index above 1 is declared: Newton's matrix is then singular.
     corrector: Option<Corrector>,
+    setup: Setup,
     /// Whether Newton's matrix has yet to be seen regular.
     doubts_index: bool,
     now: Iterate,
@@ -60,6 +61,11 @@ struct Task<'t, 'a> {
 }
 
 impl Constraints for Consistency {
+    fn combine(&self, slope: &[f64], sums: &mut [f64]) -> usize {
+        self.equations.residuals(slope, sums);
+        self.equations.rows.len()
+    }
+
     fn enforce(
         &mut self,
         system: &mut System<'_>,
@@ -96,11 +102,7 @@ impl Constraints for Consistency {
             let (equation, residual) = self.worst_equation(task).1;
             return Err(Cause::Irreparable { equation, residual }.into());
         }
-        // Near a fold, a small residual can lead to another branch, and a polish must not jump there.
-        let moved = norm::largest((0..y.len()).map(|j| (self.now.y[j] - y[j]) * weights[j]));
-        if policy != Inconsistency::Polish || moved <= TOLERANCES {
-            y.copy_from_slice(&self.now.y);
-        }
+        y.copy_from_slice(&self.now.y);
         Ok(())
     }
 }
@@ -133,6 +135,7 @@ impl Consistency {
             equations,
             jacobian,
             corrector,
+            setup: *setup,
         })
     }
 
@@ -170,6 +173,11 @@ impl Consistency {
                 _ => continue,
             }
             let Some(corrector) = &mut self.corrector else { return Ok(Some(coarseness)) };
+            self.jacobian.follow_structure(|pencil, budget| {
+                *corrector =
+                    Corrector::new(&self.equations, pencil, &mut Setup { budget, ..self.setup })?;
+                Ok(())
+            })?;
             task.system.stats.factorizations += 1;
             match corrector.factor(&self.equations, &self.jacobian.pencil()) {
                 Ok(()) => return Ok(Some(coarseness)),
@@ -225,17 +233,24 @@ impl Consistency {
             }
             let Self { corrector: Some(corrector), equations, now, .. } = self else { break };
             corrector.solve(equations, &now.residuals, (task.y, &now.y), &mut now.correction);
-            if norm::weighted(&now.correction, &self.weights) <= 1.0 {
-                for _ in 0..POLISHES {
-                    if !self.try_step(task, 1.0)? {
-                        break;
-                    }
+            // Within the tolerance, the corrections that are cheap are made first. On an exponential
+            // they may gain little, and rounding may let nothing be gained.
+            let size = |own: &Self| norm::weighted(&own.now.correction, &own.weights);
+            let is_near = size(self) <= 1.0;
+            for _ in 0..POLISHES {
+                if !is_near || !self.try_step(task, 1.0)? {
+                    break;
                 }
+            }
+            if size(self) <= NEGLIGIBLE {
                 return Ok(true);
             }
-            let mut halvings = 0;
-            while halvings < MAX_HALVINGS && !self.try_step(task, 0.5f64.powi(halvings))? {
+            let (most, mut halvings) = (if is_near { POLISHES } else { MAX_HALVINGS }, 0);
+            while halvings < most && !self.try_step(task, 0.5f64.powi(halvings))? {
                 halvings += 1;
+            }
+            if is_near && halvings == most {
+                return Ok(true);
             }
             coarseness =
                 self.linearize(task, if halvings < MAX_HALVINGS { 0 } else { used + 1 })?;

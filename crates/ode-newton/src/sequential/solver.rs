@@ -87,7 +87,8 @@ impl SequentialSolver {
     ) -> Result<Self, Error> {
         let linearization = (iteration == Iteration::Newton)
             .then(|| {
-                Linearization::new(system, setup, |pencil, setup| {
+                let diagonals = diagonals.clone();
+                Linearization::new(system, setup, move |pencil, setup| {
                     Factors::new(&diagonals, pencil, setup)
                 })
             })
@@ -168,6 +169,7 @@ impl SequentialSolver {
         if let Some(rate) = test.rate().filter(|_| self.iterations > 1) {
             self.measured = Some((rate, equation.node));
             self.effort.rate = self.effort.rate.max(rate);
+            self.effort.limiting_rate = self.effort.limiting_rate.max(test.limiting_rate());
         }
         Ok(())
     }
@@ -299,7 +301,9 @@ impl StageEquations for Stage<'_> {
                     slope: Some(slope),
                 })
             }
-            _ if renewal == Renewal::AtIterate => Err(self.failure()),
+            _ if renewal == Renewal::AtIterate => {
+                Err(Setback::Diverged { component: self.culprit()?, correction: f64::INFINITY })
+            }
             _ => Ok(()),
         }
     }
@@ -337,11 +341,10 @@ impl StageEquations for Stage<'_> {
     }
 
     #[cold]
-    fn failure(&self) -> Setback {
+    fn culprit(&self) -> Result<usize, Setback> {
+        Setback::require_finite(&self.solver.slope, self.step.y.len())?;
         let (positions, correction) =
             (self.equation.positions.len(), &self.solver.correction[..self.x.len()]);
-        let worst = norm::worst_component(correction, &self.step.weights[positions..]);
-        let diverged = Setback::Diverged { component: positions + worst };
-        Setback::require_finite(&self.solver.slope, self.step.y.len()).err().unwrap_or(diverged)
+        Ok(positions + norm::worst_component(correction, &self.step.weights[positions..]))
     }
 }

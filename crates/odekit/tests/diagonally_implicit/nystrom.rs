@@ -138,9 +138,10 @@ fn a_fixed_step_changes_to_newton_at_once() {
 
 #[test]
 fn fixed_point_iteration_reserves_no_matrix() {
+    // Each acceleration depends on every position, and the positions stay equal.
     let many = || {
         SecondOrderIvp::new(
-            |_t, _y, _v, a| a.fill(2.0),
+            |t, y, _v, a| a.fill(2.0 + y.iter().map(|y| t * t - y).sum::<f64>() / 2000.0),
             (0.0, 1.0),
             vec![0.0; 2000],
             vec![0.0; 2000],

@@ -64,6 +64,12 @@ fn check(storage: &str, n: usize, reach: usize, mass: Mass) {
         let mut run = case.start(method, form).unwrap();
         let mut state = run.state().to_vec();
         state[case.offset(form)] += 1e-3;
+        if storage == "dense" && n > 24 {
+            // Learning an undeclared structure allocates, once.
+            run.restart(0.0, &state).unwrap();
+            run.advance_to(0.2).unwrap();
+            run.restart(0.0, &state).unwrap();
+        }
         let before = ALLOCATIONS.get();
         run.advance_to(0.2).unwrap();
         run.restart(0.0, &state).unwrap();

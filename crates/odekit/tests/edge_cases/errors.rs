@@ -29,7 +29,7 @@ fn kinds_are_told_apart() {
         second("no stage solves", |_, y| -y.signum(), 0.55).with(|s| s.fixed_step(0.5)).only(|m, _| m.name().starts_with("radau")).fails(NewtonFailure, "fixed_step").blames(1),
         second("singular step", |_, y| 4.0 * y, 1.0).jacobian(&[0.0, 0.0, 0.0, 4.0]).with(|s| s.fixed_step(0.5)).only(|m, _| m.name() == "gauss2").fails(SingularMatrix, "singular"),
         second("outgrown tolerance", |_, _| 1e9, 1.0).with(|s| s.rtol(0.0).atol(1e-9).max_step(1e-4)).fails(ToleranceTooSmall, "rtol").blames(1),
-        second("pole in time", |t, _| (t * t - 2.0).abs().recip(), 1.0).only(|m, _| m.name().starts_with("radau")).fails(StepTooSmall, "breakpoints").blames(1).ends_near(2f64.sqrt(), 1e-6),
+        second("pole in time", |t, _| -(t * t - 2.0).abs().powf(-0.9), 100.0).only(|m, _| m.name().starts_with("radau")).fails(StepTooSmall, "breakpoints").blames(1).ends_near(2f64.sqrt(), 1e-6),
         second("undefined event", |_, _| -1.0, 1.0).event(|_, y| y[1].sqrt() + 1.0).fails(NonFinite, "event function 0"),
         second("ruinous action", |_, _| -1.0, 1.0).action(|_, y| y[1], |y| y[1] = f64::NAN).fails(NonFinite, "action").blames(1),
         wave("step limit").with(|s| s.max_steps(12)).fails(StepLimit, "limit of 12 steps").takes_steps(12..=12),

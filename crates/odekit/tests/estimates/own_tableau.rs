@@ -112,8 +112,8 @@ fn dense_output_events_mass_matrices_and_second_order_work() {
 #[test]
 fn a_singly_implicit_tableau_needs_only_the_memory_of_one_matrix() {
     let n = 200;
-    let decay =
-        || Ivp::new(|_, y, dy| (0..n).for_each(|i| dy[i] = -y[i]), (0.0, 1.0), vec![1.0; n]);
+    let rhs = |_, y: &[f64], dy: &mut [f64]| dy.fill(-y.iter().sum::<f64>() / n as f64);
+    let decay = || Ivp::new(rhs, (0.0, 1.0), vec![1.0; n]);
     let solve =
         |tableau| Solver::new(RungeKutta::new(tableau)).max_memory(48 * n * n).solve(decay());
     assert!(

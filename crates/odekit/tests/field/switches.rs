@@ -175,5 +175,12 @@ fn no_message_blames_a_jacobian_that_was_not_given() {
         assert!(!solver.solve(ivp()).unwrap_err().to_string().contains("Jacobian"));
     }
     let given = ivp().jacobian(|_, y, jac| jac.set(0, 0, 2.0 * y[0]));
-    assert!(radau(DEFAULT).max_steps(2).solve(given).unwrap_err().to_string().contains("Jacobian"));
+    assert!(
+        solver(&"radau5".parse().unwrap(), DEFAULT)
+            .max_steps(2)
+            .solve(given)
+            .unwrap_err()
+            .to_string()
+            .contains("Jacobian")
+    );
 }

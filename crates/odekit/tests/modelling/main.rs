@@ -2,7 +2,6 @@
 
 mod common;
 mod fallible;
-mod non_negative;
 mod schedules;
 mod stepping;
 mod stopping;

@@ -55,6 +55,14 @@ fn diffusion(n: usize) -> Ivp<'static> {
     Ivp::new(rhs, (0.0, 1e-3), vec![1.0; n])
 }
 
+/// The mean of `n` components follows the time stiffly, so each of them depends on all.
+fn mean_field(n: usize) -> Ivp<'static> {
+    let rhs = move |t: f64, y: &[f64], dy: &mut [f64]| {
+        dy.fill(1e9 * (t - y.iter().sum::<f64>() / n as f64))
+    };
+    Ivp::new(rhs, (0.0, 1e-3), vec![1.0; n])
+}
+
 /// Diffusion, with a pattern that also ties each point to one `reach` times as far along.
 fn sparse(n: usize, reach: usize) -> Ivp<'static> {
     let row =
@@ -67,7 +75,7 @@ fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
     under_ulimit(|| {
         let many_times = Save::At((0..100_000).map(|k| f64::from(k) * 1e-8).collect());
         let cases: [(&str, MakeIvp, Save); 6] = [
-            ("dense", || diffusion(10_000), Save::Final),
+            ("dense", || mean_field(10_000), Save::Final),
             ("dense beyond any machine", || diffusion(2_000_000), Save::Final),
             ("wide band", || diffusion(100_000).banded(500, 500), Save::Final),
             ("long band", || diffusion(10_000_000).banded(1, 1), Save::Final),
@@ -90,9 +98,10 @@ fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
 fn memory_may_run_out_at_any_point() {
     const N: usize = 33_000;
     under_ulimit(|| {
-        let cases: [(&str, MakeIvp); 8] = [
+        let cases: [(&str, MakeIvp); 9] = [
             ("radau", || diffusion(N).banded(1, 1)),
-            ("radau", || diffusion(400)),
+            ("radau5", || mean_field(400)),
+            ("radau5", || diffusion(3_000)),
             ("radau", || sparse(N, 1)),
             ("birk4", || diffusion(N).banded(1, 1)),
             ("nirk4", || sparse(N, 1)),

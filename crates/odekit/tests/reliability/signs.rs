@@ -3,7 +3,7 @@
 use ode_problems::rober;
 use odekit::{Ivp, Save};
 
-use crate::{Findings, PATIENCE, first_order_methods, mixed_error, solver};
+use crate::{Findings, first_order_methods, mixed_error, solver};
 
 #[test]
 fn robertson_with_a_loose_atol_is_right() {
@@ -11,7 +11,7 @@ fn robertson_with_a_loose_atol_is_right() {
     let reference = problem.reference(problem.span().1).unwrap();
     for method in first_order_methods() {
         for tolerance in [1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8] {
-            let solver = solver(method.clone(), tolerance).max_steps(PATIENCE).save(Save::Final);
+            let solver = solver(method.clone(), tolerance).save(Save::Final);
             for ivp in [problem.ivp(), problem.ivp_without_jacobian()] {
                 let error = solver.solve(ivp).map(|end| mixed_error(end.final_state(), &reference));
                 let bound = f64::min(1e3 * tolerance, 0.1);

@@ -3,6 +3,7 @@
 use crate::control::tolerance::Tolerance;
 use crate::problem::System;
 use crate::stepping::interpolant::Interpolant;
+use crate::stepping::method::Constraints;
 use crate::stepping::norm::{self, larger};
 use crate::stepping::setback::Setback;
 use crate::stepping::stepper::{Step, Stepper, Trial};
@@ -18,6 +19,7 @@ pub(super) trait Check {
 pub(crate) struct Candidate<'c, 'a> {
     pub system: &'c mut System<'a>,
     pub stepper: &'c mut dyn Stepper,
+    pub constraints: Option<&'c dyn Constraints>,
     pub step: &'c Step<'c>,
     pub trial: &'c mut Trial,
     pub interpolant: &'c mut Interpolant,
@@ -25,8 +27,6 @@ pub(crate) struct Candidate<'c, 'a> {
     /// The weights at its end, and the weighted norm of the state there.
     pub end_weights: &'c mut [f64],
     pub end_size: f64,
-    /// Whether output or events need its interpolant.
-    pub is_interpolated: bool,
     /// The weighted norm of the last correction of its iteration.
     pub correction: f64,
     /// The attempts at this step that have failed before it.
@@ -54,7 +54,7 @@ impl Candidate<'_, '_> {
 
     #[inline]
     pub(super) fn interpolate_if_asked(&mut self) -> Result<(), Setback> {
-        if self.is_interpolated && self.error <= 1.0 { self.interpolate() } else { Ok(()) }
+        if self.step.is_interpolated && self.error <= 1.0 { self.interpolate() } else { Ok(()) }
     }
 
     pub(super) fn interpolate(&mut self) -> Result<(), Setback> {
@@ -85,7 +85,7 @@ impl Candidate<'_, '_> {
 
     /// Takes note that the end state has been moved by `change`, and counts that as an error.
     pub(super) fn end_has_moved(&mut self, change: &[f64]) -> f64 {
-        if self.is_interpolated {
+        if self.step.is_interpolated {
             self.interpolant.move_end(change);
         }
         self.end_size = self.tolerance.weigh(&self.trial.end_state, self.end_weights);

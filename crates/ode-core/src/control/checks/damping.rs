@@ -63,7 +63,7 @@ impl Damping {
 
     /// Moves the end of the step by its stiff error, if that stands out.
     fn at_end(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback> {
-        if !candidate.is_interpolated {
+        if !candidate.step.is_interpolated {
             candidate.interpolate()?;
         }
         let Candidate { system, stepper, step, trial, interpolant, .. } = candidate;

@@ -19,11 +19,6 @@ impl DenseOutputError {
     fn estimate(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback> {
         let ([state, slope, defect], step) = (self.0.vectors(), candidate.step);
         let mut error: f64 = 0.0;
-        // A step of a few `f64` times has no inside that a user could ask for. An algebraic
-        // variable may jump in it.
-        if step.t + step.h / 64.0 == step.t {
-            return Ok(error);
-        }
         for theta in candidate.stepper.profile().defect_points {
             let (filter, at) = (candidate.stepper.filter(), (step.t, step.h, theta));
             filter.defect_at(
@@ -41,6 +36,13 @@ impl DenseOutputError {
 impl Check for DenseOutputError {
     #[inline]
     fn check(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback> {
-        if candidate.is_interpolated { self.estimate(candidate) } else { Ok(0.0) }
+        // Variables of a higher index have no other test, so their interpolant is always measured.
+        let is_bounded = candidate.stepper.profile().bounds_interpolant
+            && candidate.system.dae_index().is_none();
+        if candidate.step.has_output_within() && !is_bounded {
+            self.estimate(candidate)
+        } else {
+            Ok(0.0)
+        }
     }
 }

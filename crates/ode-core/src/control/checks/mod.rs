@@ -6,7 +6,6 @@ mod candidate;
 mod damping;
 mod dense;
 mod jumps;
-mod non_negative;
 mod signs;
 mod stagnation;
 
@@ -17,7 +16,6 @@ use candidate::Check;
 use damping::Damping;
 use dense::DenseOutputError;
 use jumps::Jumps;
-use non_negative::NegativeValues;
 use signs::Signs;
 use stagnation::Stagnation;
 
@@ -30,24 +28,21 @@ use crate::stepping::method::Setup;
 use crate::stepping::setback::Setback;
 use crate::stepping::stepper::{Profile, Trial};
 
-/// The checks that a run needs. A fixed step has none of those that could only shorten it.
+/// The checks that a run needs. A fixed step has only the first, since it cannot be shortened.
 pub(super) struct Checks {
     stagnation: Stagnation,
     damping: Option<Damping>,
-    negative: Option<NegativeValues>,
     signs: Option<Signs>,
     dense: Option<DenseOutputError>,
     jumps: Option<Jumps>,
 }
 
 impl Checks {
-    pub fn new(system: &System<'_>, profile: &Profile, setup: &mut Setup) -> Result<Self, Error> {
-        let (n, is_bounded) = (system.dimension(), !system.non_negative.is_empty());
+    pub fn new(n: usize, profile: &Profile, setup: &mut Setup) -> Result<Self, Error> {
         let (adaptive, budget) = (setup.adaptive, &mut setup.budget);
         Ok(Self {
             stagnation: Stagnation::new(n, budget)?,
             damping: adaptive.then(|| Damping::new(n, profile, budget)).transpose()?,
-            negative: is_bounded.then(|| NegativeValues::new(n, budget)).transpose()?,
             signs: adaptive.then(|| Signs::new(n, budget)).transpose()?,
             dense: adaptive.then(|| DenseOutputError::new(n, budget)).transpose()?,
             jumps: (adaptive && !profile.sees_jumps).then(|| Jumps::new(n, budget)).transpose()?,
@@ -62,8 +57,6 @@ impl Checks {
         candidate.interpolate_if_asked()?;
         // Does the step hand on a stiff error, which must be damped?
         candidate.undergo(self.damping.as_mut())?;
-        // Is a component negative that was declared not to be?
-        candidate.undergo(self.negative.as_mut())?;
         // Has a component crossed zero although `f` would not let it?
         candidate.undergo(self.signs.as_mut())?;
         // Is the interpolant as accurate as the end?
@@ -72,17 +65,17 @@ impl Checks {
         candidate.undergo(self.jumps.as_mut())
     }
 
-    /// Forgets the steps so far, for a start from `y`.
-    pub fn restart(&mut self, system: &mut System<'_>, y: &[f64]) {
+    /// Forgets the steps so far, for a new start.
+    pub fn restart(&mut self, system: &mut System<'_>, start: &Point) {
         self.stagnation.restart();
-        self.signs.iter().for_each(|signs| signs.restart(system, y));
+        self.signs.iter_mut().for_each(|signs| signs.restart(system, start));
         self.jumps.iter_mut().for_each(Jumps::restart);
     }
 
     /// Takes in the step of size `h` from `start`, which stands.
     #[inline]
     pub fn accept(&mut self, system: &mut System<'_>, h: f64, start: &Point, trial: &Trial) {
-        self.signs.iter().for_each(|signs| signs.accept(system, start, &trial.end_state));
+        self.signs.iter_mut().for_each(|signs| signs.accept(system, start, &trial.end_state));
         self.jumps.iter_mut().for_each(|jumps| jumps.accept(h, &start.slope, &trial.end_slope));
     }
 

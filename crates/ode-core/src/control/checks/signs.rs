@@ -5,6 +5,9 @@
 //! when components cross to a side on which they have never been, `f` is evaluated with them at
 //! zero. If it does not drive one of them across, the solution cannot cross there. The value beyond
 //! zero is then an error of the step, and if the step still stands, the component is put at zero.
+//!
+//! Such corrections all have one sign, and add up in the invariants of `f`. So the weight of the
+//! next doubles whenever they have added as much to a component as the loosest tolerance at the start.
 
 use super::candidate::{Candidate, Check};
 use crate::Error;
@@ -13,19 +16,23 @@ use crate::control::tolerance::Point;
 use crate::error::Purpose;
 use crate::memory::Budget;
 use crate::problem::System;
+use crate::stepping::power::exp2;
 use crate::stepping::scatter::scatter;
 use crate::stepping::setback::Setback;
 
 pub(super) struct Signs {
     /// The components that have crossed, and have not been found driven.
     suspects: Vec<usize>,
-    scratch: Scratch<3>,
+    /// A state, `f` there, the correction, and the weighted sum of the earlier ones.
+    scratch: Scratch<4>,
     /// Whether any component crossed in the last attempt.
     has_crossings: bool,
+    /// The reciprocal of the loosest tolerance at the start.
+    least_weight: f64,
 }
 
 /// The entry of the mass matrix with which `f_i` alone gives `y_i'`, if there is one.
-pub(super) fn own_mass(system: &System<'_>, i: usize) -> Option<f64> {
+fn own_mass(system: &System<'_>, i: usize) -> Option<f64> {
     match system.mass().map(|mass| mass.row(i)) {
         None => Some(1.0),
         Some(&[(j, m)]) if j == i => Some(m),
@@ -36,12 +43,19 @@ pub(super) fn own_mass(system: &System<'_>, i: usize) -> Option<f64> {
 impl Signs {
     pub fn new(n: usize, budget: &mut Budget) -> Result<Self, Error> {
         let suspects = budget.reserved(n, 1, Purpose::Workspace)?;
-        Ok(Self { suspects, scratch: Scratch::new(n, budget)?, has_crossings: false })
+        Ok(Self {
+            suspects,
+            scratch: Scratch::new(n, budget)?,
+            has_crossings: false,
+            least_weight: 0.0,
+        })
     }
 
-    /// Takes each component's side from `y`. One that is zero counts as positive.
-    pub fn restart(&self, system: &mut System<'_>, y: &[f64]) {
-        for (i, &y) in y.iter().enumerate() {
+    /// Takes each component's side from the start. One that is zero counts as positive.
+    pub fn restart(&mut self, system: &mut System<'_>, start: &Point) {
+        self.scratch.vectors()[3].fill(0.0);
+        self.least_weight = start.weights.iter().copied().fold(f64::INFINITY, f64::min);
+        for (i, &y) in start.y.iter().enumerate() {
             let sign = if y < 0.0 { -1.0 } else { 1.0 };
             system.sides.signs[i] = own_mass(system, i).map_or(0.0, |_| sign);
         }
@@ -50,10 +64,12 @@ impl Signs {
     /// Takes in an accepted step. A component that has plainly crossed is no longer watched; one
     /// that has only left zero, or has crossed within its tolerance, has changed sides.
     #[inline]
-    pub fn accept(&self, system: &mut System<'_>, start: &Point, end: &[f64]) {
+    pub fn accept(&mut self, system: &mut System<'_>, start: &Point, end: &[f64]) {
         if !self.has_crossings {
             return;
         }
+        let [.., change, added] = self.scratch.vectors();
+        self.suspects.iter().for_each(|&i| added[i] += change[i].abs() * self.least_weight);
         for (i, sign) in system.sides.signs.iter_mut().enumerate() {
             if *sign * end[i] < 0.0 {
                 *sign = if start.y[i].abs() * start.weights[i] > 1.0 { 0.0 } else { -*sign };
@@ -87,7 +103,8 @@ impl Signs {
             round += 1;
         }
 
-        let ([state, slope, change], trial) = (self.scratch.vectors(), &mut *candidate.trial);
+        let ([state, slope, change, added], trial) =
+            (self.scratch.vectors(), &mut *candidate.trial);
         if !self.suspects.is_empty() {
             tracing::trace!(components = ?self.suspects, "put at zero");
             change.fill(0.0);
@@ -101,7 +118,12 @@ impl Signs {
             system.plain_rhs(step.t + step.h, &trial.end_state, &mut trial.end_slope)?;
         }
         Setback::require_finite(&trial.end_slope, n)?;
-        Ok(if self.suspects.is_empty() { 0.0 } else { candidate.end_has_moved(change) })
+        if self.suspects.is_empty() {
+            return Ok(0.0);
+        }
+        candidate.end_has_moved(change);
+        (0..n).for_each(|i| state[i] = change[i] * exp2(added[i]));
+        Ok(candidate.count(state))
     }
 
     /// Evaluates `f` at `y` with the held suspects at zero, and releases those that it drives
@@ -113,7 +135,7 @@ impl Signs {
         y: &[f64],
         is_held: impl Fn(usize) -> bool,
     ) -> Result<bool, Error> {
-        let ([state, slope, _], count) = (self.scratch.vectors(), self.suspects.len());
+        let ([state, slope, ..], count) = (self.scratch.vectors(), self.suspects.len());
         state.copy_from_slice(y);
         self.suspects.iter().filter(|&&i| is_held(i)).for_each(|&i| state[i] = 0.0);
         system.rhs(t, state, slope)?;

@@ -2,32 +2,60 @@
 //!
 //! A Jacobian that is far too large, because it is outdated or wrong, makes corrections and error
 //! estimates tiny whatever the residual. So no step stands on the word of the Jacobian alone. Each
-//! equation must have a residual that is small as it stands, or one that the iteration has been
-//! seen to reduce. If one has neither, the next correction must be small, and the contraction rate
-//! is measured with the true `f`.
+//! equation must have a residual that is small as it stands, or one that the last correction has
+//! been seen to remove nearly whole. If one has neither, `f` is asked whether a solution lies
+//! nearby, and whether the iteration removes every kind of error.
 
 use super::candidate::{Candidate, Check};
 use crate::control::scratch::Scratch;
 use crate::memory::Budget;
-use crate::stepping::norm::{self, larger};
+use crate::problem::System;
+use crate::stepping::filter::Filter;
+use crate::stepping::norm::{self, larger, smaller};
 use crate::stepping::scatter::scatter;
 use crate::stepping::setback::Setback;
+use crate::stepping::stepper::{Step, Trial};
 use crate::{Error, with_small_size};
 
-/// An iteration stagnates if it removes less than this share of an error or of a residual.
+/// An iteration stagnates if it removes less than this share of an error.
 const LEAST_PROGRESS: f64 = 0.2;
-/// The share of the tolerance that the next correction may have. No later step is short enough to
-/// hide a larger residual of an algebraic equation.
+/// The largest ratio of a residual to its last change that shows convergence. It is a contraction
+/// by 1/4, above which no solution need be near, as on an exponential (Deuflhard, *Newton Methods
+/// for Nonlinear Problems*, 2.1).
+const MOST_LEFT: f64 = 1.0 / 3.0;
+/// The share of the tolerance within which the solution of the stage equations must lie. No later
+/// step is short enough to hide a larger residual of an algebraic equation.
 const END_SHARE: f64 = 0.3;
-/// The most rounds of power iteration that are spent on measuring the rate.
-const ROUNDS: usize = 6;
-/// The share of the tolerance by which the state is disturbed for that, so that `f` is near linear.
-/// The measurement ends when as small a share of the disturbance is left.
+/// The share of the tolerance by which the state is disturbed to measure the contraction, so that
+/// `f` is near linear. The measurement ends when as small a share of the disturbance is left.
 const DISTURBANCE: f64 = 1e-3;
+/// The most rounds of that measurement.
+const ROUNDS: usize = 6;
 
 pub(super) struct Stagnation {
+    /// The next correction, an error with its scales, the state with that error, and the part of
+    /// it that an iteration removes.
     scratch: Scratch<5>,
     measurements: usize,
+}
+
+/// Writes the part of an `error` in the end of the trial that one iteration would remove.
+fn iterate_on(
+    system: &mut System<'_>,
+    filter: &mut dyn Filter,
+    (step, trial): (&Step<'_>, &Trial),
+    [error, state, removed]: [&mut [f64]; 3],
+) -> Result<(), Setback> {
+    for (i, y) in trial.end_state.iter().enumerate() {
+        state[i] = y + error[i];
+        error[i] = state[i] - y;
+    }
+    system.rhs(step.t + step.h, state, removed)?;
+    let tau = filter.tau();
+    for (i, removed) in removed.iter_mut().enumerate() {
+        *removed = system.mass_times(i, error) - tau * (*removed - trial.end_slope[i]);
+    }
+    filter.solve(system, removed)
 }
 
 impl Stagnation {
@@ -39,106 +67,125 @@ impl Stagnation {
         self.measurements = 0;
     }
 
-    /// Puts a small error into the end of the step, and iterates on it. What survives several
-    /// rounds is a mode that the iteration cannot see. If it removes only the share `p` of that
-    /// mode, then the error left is the next correction divided by `p`.
+    /// Whether the residuals themselves show that the iteration has converged.
+    #[inline]
+    fn is_certain(&mut self, candidate: &Candidate<'_, '_>) -> bool {
+        let Candidate { system, constraints, step, trial, .. } = candidate;
+        let n = step.y.len();
+        let (residual, change, weights) =
+            (&trial.residual[..n], &trial.slope_change[..n], &step.weights[..n]);
+        // The last correction has changed `f` by `change`. By the secant rule, the error left is
+        // that correction times the residual over the change. Without a Jacobian, it is `M⁻¹ h r`.
+        let allowed = larger(step.goal.tolerance, step.goal.rounding / LEAST_PROGRESS);
+        let excused = smaller(allowed / (LEAST_PROGRESS * candidate.correction), MOST_LEFT);
+        let unreduced = |i: usize| step.h.abs() * (residual[i].abs() - excused * change[i].abs());
+        let Some(mass) = system.mass() else {
+            return with_small_size!(n in [2, 3] => (0..n).fold(true, |all, i| all & (unreduced(i) * weights[i] <= allowed)));
+        };
+        let scale = |i: usize| mass.row(i).iter().map(|&(j, m)| m.abs() / weights[j]).sum::<f64>();
+        // No mass makes a residual small in an algebraic equation, which may be a sum of rows.
+        (0..n).all(|i| unreduced(i) <= allowed * scale(i))
+            && constraints.is_none_or(|constraints| {
+                let [residuals, changes, ..] = self.scratch.vectors();
+                constraints.combine(change, changes);
+                let count = constraints.combine(residual, residuals);
+                (0..count).all(|k| residuals[k].abs() <= excused * changes[k].abs())
+            })
+    }
+
+    /// Follows the next correction for [`END_SHARE`] of the tolerance. If a solution lies on the
+    /// way, the correction from there points back.
     #[cold]
-    fn measure(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback> {
-        let Candidate { system, stepper, step, trial, end_weights, .. } = candidate;
-        let may_judge_next = stepper.profile().ends_on_stage && !step.goal.persistent;
-        let ([next, error, scales, state, removed], filter) =
-            (self.scratch.vectors(), stepper.filter());
-        let (y, n, tau) = (&trial.end_state, error.len(), filter.tau());
-        next.copy_from_slice(&trial.residual);
-        filter.error_of(system, next)?;
+    fn bracket_solution(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<(), Setback> {
+        let Candidate { system, stepper, step, trial, end_weights, correction, .. } = candidate;
+        let [next, error, _, state, removed] = self.scratch.vectors();
         // The next step is judged by the weights at the end, which may be the tighter ones.
         let counts = |&i: &usize| system.dae_index().is_none_or(|index| index[i] <= 1);
-        let is_large = |&i: &usize| !(..=END_SHARE).contains(&(next[i].abs() * end_weights[i]));
-        if let Some(component) = (0..n).filter(counts).find(is_large).filter(|_| may_judge_next) {
-            return Err(Setback::Diverged { component });
+        let size = |i: usize| next[i].abs() * end_weights[i];
+        let worst = (0..next.len()).filter(counts).max_by_key(|&i| size(i).to_bits());
+        let Some(i) = worst.filter(|&i| !(..=step.goal.rounding).contains(&size(i))) else {
+            return Ok(());
+        };
+        error.iter_mut().zip(&*next).for_each(|(error, next)| *error = END_SHARE * next / size(i));
+        iterate_on(system, stepper.filter(), (step, trial), [error, state, removed])?;
+        if removed[i] / next[i] < 1.0 || !size(i).is_finite() {
+            return Err(Setback::Diverged { component: i, correction: *correction });
         }
+        Ok(())
+    }
+
+    /// Puts a small error into the end of the step, and iterates on it. What survives several
+    /// rounds is a mode that the iteration cannot see. If it removes only the share `p` of that
+    /// mode, then the error left is the next correction divided by `p`, and by the `τ / h` of the filter.
+    #[cold]
+    fn measure_contraction(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<(), Setback> {
+        let Candidate { system, stepper, step, trial, end_weights, .. } = candidate;
+        let [next, error, scales, state, removed] = self.scratch.vectors();
+        let (y, n) = (&trial.end_state, error.len());
         self.measurements += 1;
+        let share = DISTURBANCE + step.goal.rounding / LEAST_PROGRESS;
         for i in 0..n {
-            let share = DISTURBANCE + step.goal.rounding / LEAST_PROGRESS;
-            let mut unit =
-                f64::EPSILON.sqrt() * y[i].abs() + share / step.weights[i].min(end_weights[i]);
             // The error is irregular, to reach every mode, but keeps to the component's side of zero.
             let random = scatter(self.measurements.wrapping_mul(n).wrapping_add(i)) - 0.5;
             let side = system.sides.signs[i];
             let is_outside = side != 0.0 && side * y[i] <= 0.0;
-            unit += if is_outside { 2.0 * y[i].abs() } else { 0.0 };
-            let sign = if is_outside {
-                side
-            } else if unit < y[i].abs() {
-                random
-            } else {
-                y[i]
+            let of_size = if is_outside { 2.0 } else { f64::EPSILON.sqrt() };
+            let unit = of_size * y[i].abs() + share / step.weights[i].min(end_weights[i]);
+            let sign = match is_outside {
+                true => side,
+                false if unit < y[i].abs() => random,
+                false => y[i],
             };
             (error[i], scales[i]) = ((unit * (0.5 + random.abs())).copysign(sign), 1.0 / unit);
         }
         let mut share_left = 1.0;
         for round in 0..ROUNDS {
-            for i in 0..n {
-                state[i] = y[i] + error[i];
-                error[i] = state[i] - y[i];
-            }
-            system.rhs(step.t + step.h, state, removed)?;
-            for (i, removed) in removed.iter_mut().enumerate() {
-                *removed = system.mass_times(i, error) - tau * (*removed - trial.end_slope[i]);
-            }
-            filter.solve(system, removed)?;
+            iterate_on(system, stepper.filter(), (step, trial), [error, state, removed])?;
             norm::subtract(error, removed);
             let (left, progress) = (norm::weighted(error, scales), norm::weighted(removed, scales));
+            tracing::trace!(left, progress, "contraction measured");
             share_left *= left;
             if !left.is_finite() && round == 0 {
                 // `f` cannot be evaluated nearby, so nothing vouches for the step.
-                return Err(Setback::Stalled {
-                    component: norm::worst_component(&trial.residual, step.weights),
-                });
+                let component = norm::worst_component(&trial.residual, step.weights);
+                return Err(Setback::Stalled { component });
             }
             if !left.is_finite() || share_left < DISTURBANCE {
                 break;
             }
             if progress < LEAST_PROGRESS * left {
-                let component = norm::worst_component(error, scales);
-                let correction = next[component].abs() * step.weights[component];
-                let is_harmless =
-                    correction < progress * larger(step.goal.tolerance, step.goal.rounding);
-                return if is_harmless { Ok(0.0) } else { Err(Setback::Stalled { component }) };
+                let share = stepper.filter().tau() / step.h;
+                let allowed = larger(share * step.goal.tolerance, step.goal.rounding);
+                let is_stuck = |&i: &usize| {
+                    error[i].abs() * scales[i] > LEAST_PROGRESS * left
+                        && (next[i] * error[i]).abs() * step.weights[i] > allowed * removed[i].abs()
+                };
+                return (0..n)
+                    .find(is_stuck)
+                    .map_or(Ok(()), |component| Err(Setback::Stalled { component }));
             }
             error.iter_mut().for_each(|error| *error /= left);
         }
-        Ok(0.0)
+        Ok(())
     }
 }
 
 impl Check for Stagnation {
     #[inline]
     fn check(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback> {
-        let Candidate { system, step, trial, failures, .. } = &*candidate;
-        let n = step.y.len();
-        let (residual, change, weights) =
-            (&trial.residual[..n], &trial.slope_change[..n], &step.weights[..n]);
-        // The last correction has changed `f` by `change`. By the secant rule, the error left is
-        // that correction times the residual over the change. Without a Jacobian, it is `M⁻¹ h r`.
-        let allowed = larger(step.goal.tolerance, step.goal.rounding) / LEAST_PROGRESS;
-        let excused =
-            allowed / larger(candidate.correction, LEAST_PROGRESS * LEAST_PROGRESS * allowed);
-        let unreduced = |i: usize| step.h.abs() * (residual[i].abs() - excused * change[i].abs());
-        let is_certain = match system.mass() {
-            None => {
-                with_small_size!(n in [2, 3] => (0..n).fold(true, |all, i| all & (unreduced(i) * weights[i] <= allowed)))
-            }
-            Some(mass) => (0..n).all(|i| {
-                let scale: f64 = mass.row(i).iter().map(|&(j, m)| m.abs() / weights[j]).sum();
-                unreduced(i) <= allowed * scale
-            }),
-        };
         // A fixed step that has stalled has had a new Jacobian, and then one by differences. After
         // those nothing better can be had.
-        if is_certain || (step.goal.persistent && *failures >= 3) {
+        let is_fixed = candidate.step.goal.persistent;
+        if self.is_certain(candidate) || (is_fixed && candidate.failures >= 3) {
             return Ok(0.0);
         }
-        self.measure(candidate)
+        let [next, ..] = self.scratch.vectors();
+        next.copy_from_slice(&candidate.trial.residual);
+        candidate.stepper.filter().error_of(candidate.system, next)?;
+        self.measure_contraction(candidate)?;
+        if candidate.stepper.profile().ends_on_stage && !is_fixed {
+            self.bracket_solution(candidate)?;
+        }
+        Ok(0.0)
     }
 }
