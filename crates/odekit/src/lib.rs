@@ -27,6 +27,7 @@
 //! |---|---|
 //! | solve `M y' = f(t, y)`, an ODE or a DAE | [`Ivp`], [`Ivp::mass`] |
 //! | solve `M y'' = f(t, y, y')` | [`SecondOrderIvp`] |
+//! | keep concentrations from going negative | [`Ivp::non_negative`] |
 //! | solve a large system | [`Ivp::banded`], [`Ivp::sparse`], [`Ivp::detect_sparsity`] |
 //! | supply a Jacobian | [`Ivp::jacobian`], [`check_jacobian`] |
 //! | set the accuracy | [`Solver::rtol`], [`Solver::atol`], [`Solver::global_tolerance`] |

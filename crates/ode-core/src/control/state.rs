@@ -88,7 +88,7 @@ impl StepControl {
         let (n, profile) = (system.dimension(), *stepper.profile());
         let interpolates = output != Output::Nothing
             || (setup.adaptive && (profile.keeps_stiff_errors || system.dae_index().is_some()));
-        let checks = Checks::new(n, &profile, setup)?;
+        let checks = Checks::new(system, &profile, setup)?;
         let budget = &mut setup.budget;
         system.sides = Sides::new(n, budget)?;
         let control = Self {

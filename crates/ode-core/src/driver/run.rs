@@ -9,7 +9,7 @@ use crate::problem::{Callbacks, Definition, System};
 use crate::settings::Settings;
 use crate::solution::Recorder;
 use crate::stepping::method::{Build, Inconsistency, Setup};
-use crate::{Error, Save, Solution, Status};
+use crate::{Error, ErrorKind, Save, Solution, Status};
 
 /// The time at which a run over an infinite span is given up. Its square is still finite.
 const HORIZON: f64 = 1e150;
@@ -37,9 +37,13 @@ impl<'a> Driver<'a> {
         let events =
             Events::new((course.events, &handlers.events), course.span, n, &mut setup.budget)?;
         course.breakpoints.extend(events.times());
+        // A component that must not be negative is watched within the steps too.
+        let is_bounded = !system.non_negative.is_empty();
         let output = match settings.save {
             _ if events.has_conditions() => Output::Events,
-            Save::Steps | Save::Final if settings.global_tolerance.is_none() => Output::Nothing,
+            Save::Steps | Save::Final if settings.global_tolerance.is_none() && !is_bounded => {
+                Output::Nothing
+            }
             _ => Output::Interpolants,
         };
         let initial_values =
@@ -54,7 +58,9 @@ impl<'a> Driver<'a> {
                 first_step: settings.first_step,
                 max_memory: settings.max_memory,
                 initial_values,
-                interpolates_every_step: output == Output::Events || settings.save == Save::Dense,
+                interpolates_every_step: output == Output::Events
+                    || settings.save == Save::Dense
+                    || is_bounded,
             },
             pending_start: Some(initial_values),
             last_step: None,
@@ -67,12 +73,7 @@ impl<'a> Driver<'a> {
     }
 
     pub fn recorder<'s>(&self, save: &'s Save) -> Recorder<'s> {
-        Recorder::new(
-            save,
-            self.system.order(),
-            self.control.clock.direction(),
-            self.output_budget(),
-        )
+        Recorder::new(save, &self.system, self.control.clock.direction(), self.output_budget())
     }
 
     /// Solves the problem from its initial state.
@@ -174,7 +175,8 @@ impl<'a> Driver<'a> {
         };
         let (interpolant, trial) = (&self.control.interpolant, &self.control.trial);
         let (h, end) = (stride.h, stride.end);
-        let passage = Passage { start, h, end, interpolant, end_state: &trial.end_state };
+        let (end_state, non_negative) = (&trial.end_state, &self.system.non_negative);
+        let passage = Passage { start, h, end, interpolant, end_state, non_negative };
         let cut = if self.events.has_conditions() {
             self.events.scan(&mut self.handlers.events, &passage, recorder)?
         } else {
@@ -217,6 +219,7 @@ impl<'a> Driver<'a> {
         let is_terminal = self.events.is_terminal();
         if !is_terminal {
             self.control.correct_at_cut(&mut self.system, cut)?;
+            self.system.non_negative.project(&mut self.control.now.y);
         }
         self.events.rest_at(&mut self.handlers.events, t, &self.control.now.y)?;
         let longest_step =
@@ -228,7 +231,7 @@ impl<'a> Driver<'a> {
                 self.control.next_size = Some(size.min(longest_step));
             }
         }
-        require_finite(self.state())?;
+        self.admit_state()?;
         recorder.jump(t, self.state())?;
         Ok(is_terminal.then_some(Status::TerminalEvent))
     }
@@ -249,7 +252,7 @@ impl<'a> Driver<'a> {
             self.start_afresh(Inconsistency::Repair)?;
             self.control.next_size = self.options.first_step.filter(|_| t == self.span().0);
         }
-        require_finite(self.state())?;
+        self.admit_state()?;
         recorder.jump(t, self.state())?;
         Ok(is_terminal)
     }
@@ -301,14 +304,27 @@ impl<'a> Driver<'a> {
     fn start_afresh(&mut self, policy: Inconsistency) -> Result<(), Error> {
         let t = self.time();
         self.pending_start = Some(policy);
-        require_finite(self.state())?;
+        self.admit_state()?;
         self.control.clock.set(t);
         if self.control.clock.is_finished() || self.state().is_empty() {
             return Ok(());
         }
         self.control.start(&mut self.system, policy)?;
+        self.admit_state()?;
         self.events.arm(&mut self.handlers.events, t, &self.control.now.y)?;
         self.pending_start = None;
+        Ok(())
+    }
+
+    /// Checks a state that no step has made. A non-negative component is forgiven its `atol`.
+    fn admit_state(&mut self) -> Result<(), Error> {
+        let StepControl { now, tolerance, .. } = &mut self.control;
+        require_finite(&now.y)?;
+        let mut components = self.system.non_negative.0.iter().copied();
+        if let Some(component) = components.find(|&i| now.y[i] < -tolerance.asked(i, 0.0)) {
+            return Err(Cause::NegativeState { component, value: now.y[component] }.into());
+        }
+        self.system.non_negative.project(&mut now.y);
         Ok(())
     }
 
@@ -331,7 +347,22 @@ impl<'a> Driver<'a> {
     #[cold]
     pub fn explain(&self, error: Error, recorder: Recorder<'_>) -> Error {
         let partial = recorder.finish(self.time(), self.state(), Status::Unfinished, self.stats());
-        error.at(self.time(), self.control.last_attempt).with_partial(partial)
+        // An algebraic equation whose solution is negative has none that the iteration could find.
+        let is_at_zero = |&i: &usize| self.state()[i] <= self.control.tolerance.asked(i, 0.0);
+        let may_be_negative = self.system.non_negative.0.iter().any(is_at_zero)
+            && matches!(
+                error.kind(),
+                ErrorKind::NewtonFailure
+                    | ErrorKind::StepTooSmall
+                    | ErrorKind::SingularMatrix
+                    | ErrorKind::Inconsistent
+                    | ErrorKind::StepLimit
+            );
+        let hint = "a `non_negative` component is at zero here, and the model may drive it below";
+        error
+            .with_hint(may_be_negative.then_some(hint))
+            .at(self.time(), self.control.last_attempt)
+            .with_partial(partial)
     }
 
     fn status(&self) -> Status {

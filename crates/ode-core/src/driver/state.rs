@@ -57,6 +57,7 @@ impl<M, H> Run<M, H> {
     pub fn last_step(&self) -> Option<StepInterpolant> {
         let ((start, h, end), dimension) = (self.last_step?, self.state().len());
         let values = self.control.interpolant.values().to_vec();
-        Some(StepInterpolant { start, h, end, dimension, values })
+        let non_negative = self.system.non_negative.clone();
+        Some(StepInterpolant { start, h, end, dimension, values, non_negative })
     }
 }

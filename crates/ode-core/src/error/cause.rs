@@ -65,6 +65,16 @@ pub enum Cause {
     )]
     Sliding { component: usize },
     #[error(
+        "the model drives component {component} below zero, although it is declared \
+         `non_negative`; make the terms that consume it vanish at zero, or drop the declaration"
+    )]
+    DrivenNegative { component: usize },
+    #[error(
+        "component {component} is declared `non_negative`, but was set to {value:e}; check the \
+         action or restart that set it"
+    )]
+    NegativeState { component: usize, value: f64 },
+    #[error(
         "no step that the clock can resolve meets the tolerance in component {component}, so the \
          solution may be singular here; declare jumps as breakpoints, or loosen the tolerances"
     )]
@@ -158,6 +168,7 @@ impl Cause {
             Self::ToleranceBelowRounding { .. }
             | Self::ToleranceBelowNoise { .. }
             | Self::ZeroTolerance { .. } => ErrorKind::ToleranceTooSmall,
+            Self::DrivenNegative { .. } | Self::NegativeState { .. } => ErrorKind::Negative,
             Self::Sliding { .. } => ErrorKind::Chatter,
             Self::StepTooSmall { .. } => ErrorKind::StepTooSmall,
             Self::AccumulatingEvents { .. } => ErrorKind::AccumulatingEvents,

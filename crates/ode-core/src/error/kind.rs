@@ -42,4 +42,6 @@ pub enum ErrorKind {
     Chatter,
     /// An event function changes too wildly for its zeros to be found.
     UnresolvedEvent,
+    /// The model, an action or a restart makes a component negative that was declared not to be.
+    Negative,
 }

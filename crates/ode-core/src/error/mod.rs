@@ -72,6 +72,8 @@ impl Error {
             | Cause::ZeroTolerance { component }
             | Cause::ToleranceBelowNoise { component }
             | Cause::Sliding { component }
+            | Cause::DrivenNegative { component }
+            | Cause::NegativeState { component, .. }
             | Cause::StepTooSmall { component }
             | Cause::StepLimit { component, .. }
             | Cause::Inconsistent { equation: component, .. }

@@ -85,6 +85,21 @@ macro_rules! mass_builders {
 /// Those of a problem `M y' = f(t, y)`.
 macro_rules! first_order_builders {
     () => {
+        /// Declares that these components are never negative, as concentrations and populations are.
+        /// No step, output or event then has a negative value in them, and none is shown to the
+        /// model. If the model does drive one below zero by more than its `atol`, the run ends with
+        /// [`ErrorKind::Negative`](crate::ErrorKind).
+        pub fn non_negative(mut self, components: impl IntoIterator<Item = usize>) -> Self {
+            // The list is cut after an index that will be refused, since it may be endless.
+            for i in components {
+                self.0.non_negative.push(i);
+                if i >= self.0.course.y0.len() {
+                    break;
+                }
+            }
+            self
+        }
+
         /// Gives each variable's differentiation index, from 1 to 3 (0 counts as 1). It is needed
         /// when any is above 1: for a constrained mechanism, 1 for positions, 2 for velocities and 3
         /// for multipliers.

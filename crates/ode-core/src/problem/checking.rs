@@ -3,7 +3,7 @@
 use super::definition::{Course, Definition, Model, Statement};
 use super::model::Window;
 use super::structure::StructureInput;
-use super::{Order, Probe, Sides, System, detection};
+use super::{NonNegative, Order, Probe, Sides, System, detection};
 use crate::error::invalid;
 use crate::memory::Budget;
 use crate::{Error, Stats};
@@ -17,7 +17,8 @@ impl<'a> System<'a> {
     }
 
     pub(crate) fn new(statement: Statement, model: Model<'a>) -> Result<(Self, Course), Error> {
-        let Statement { order, equations, structure, mass, dae_index, course } = statement;
+        let Statement { order, equations, structure, mass, dae_index, non_negative, course } =
+            statement;
         let len = course.y0.len();
         if order == Order::Second && len != 2 * equations {
             return Err(invalid(
@@ -34,6 +35,9 @@ impl<'a> System<'a> {
             structure: structure.check(equations)?,
             mass: mass.check(equations, len - equations)?,
             dae_index: check_index(dae_index, len)?,
+            is_indirect: !non_negative.is_empty(),
+            projected: vec![0.0; if non_negative.is_empty() { 0 } else { 2 * len }],
+            non_negative: check_non_negative(non_negative, &course.y0)?,
             window: Window { least: f64::NEG_INFINITY, greatest: f64::INFINITY },
             sides: Sides::default(),
             has_jacobian: false,
@@ -48,7 +52,16 @@ impl<'a> System<'a> {
         let Definition(statement, callbacks) = problem.into_definition();
         let (mut system, course) = Self::new(statement, callbacks.model)?;
         system.detect_structure(&course, Budget::new(usize::MAX))?;
-        Ok((system, Probe::around(course.span, &course.y0)))
+        let probes = system.probes(&course);
+        Ok((system, probes))
+    }
+
+    fn probes(&self, course: &Course) -> Vec<Probe> {
+        let mut probes = Probe::around(course.span, &course.y0);
+        for Probe { y, .. } in &mut probes {
+            self.non_negative.0.iter().for_each(|&i| y[i] = y[i].abs());
+        }
+        probes
     }
 
     /// Finds the structure, if that was asked for.
@@ -58,8 +71,7 @@ impl<'a> System<'a> {
         budget: Budget,
     ) -> Result<(), Error> {
         if self.is_detected {
-            self.structure =
-                detection::detect(self, &Probe::around(course.span, &course.y0), budget)?;
+            self.structure = detection::detect(self, &self.probes(course), budget)?;
         }
         Ok(())
     }
@@ -88,6 +100,24 @@ fn check_course(course: &Course) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+fn check_non_negative(mut components: Vec<usize>, y0: &[f64]) -> Result<NonNegative, Error> {
+    components.sort_unstable();
+    components.dedup();
+    if let Some(i) = components.last().filter(|&&i| i >= y0.len()) {
+        return Err(invalid(
+            "non_negative",
+            format_args!("names component {i}, but the state has length {}", y0.len()),
+        ));
+    }
+    match components.iter().find(|&&i| y0[i] < 0.0) {
+        Some(&i) => Err(invalid(
+            "y0",
+            format_args!("component {i} is {:e}, but is declared `non_negative`", y0[i]),
+        )),
+        None => Ok(NonNegative(components)),
+    }
 }
 
 fn check_index(index: Option<Vec<u8>>, n: usize) -> Result<Option<Vec<u8>>, Error> {

@@ -61,6 +61,7 @@ pub(crate) struct Statement {
     pub(super) structure: StructureInput,
     pub(super) mass: MassInput,
     pub(super) dae_index: Option<Vec<u8>>,
+    pub(super) non_negative: Vec<usize>,
     pub(super) course: Course,
 }
 
@@ -81,6 +82,7 @@ impl Statement {
             structure: StructureInput::Dense,
             mass: MassInput::Identity,
             dae_index: None,
+            non_negative: Vec::new(),
             course: Course { span, y0, breakpoints: Vec::new(), events: Vec::new(), repair: false },
         }
     }
@@ -111,7 +113,8 @@ impl Statement {
             len.saturating_mul(FOR_A_ROW).saturating_add(entries.saturating_mul(FOR_AN_ENTRY))
         };
         let lists = [pattern, mass].into_iter().flatten().map(lists);
-        lists.fold(2 * size_of_val(&self.course.y0[..]), usize::saturating_add)
+        let copies = if self.non_negative.is_empty() { 2 } else { 6 };
+        lists.fold(copies * size_of_val(&self.course.y0[..]), usize::saturating_add)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::definition::Model;
 use super::model::Window;
-use super::{JacobianMut, Mass, Order, Sides, Structure};
+use super::{JacobianMut, Mass, NonNegative, Order, Sides, Structure};
 use crate::error::{Cause, invalid};
 use crate::memory::Budget;
 use crate::stepping::norm;
@@ -22,7 +22,12 @@ pub struct Equations<M> {
     pub(super) mass: Option<Mass>,
     pub(super) dae_index: Option<Vec<u8>>,
     pub(super) window: Window,
+    /// Whether an evaluation is more than a call of the user's function.
+    pub(super) is_indirect: bool,
     pub(crate) sides: Sides,
+    pub(crate) non_negative: NonNegative,
+    /// Room for two states, if any component is non-negative.
+    pub(super) projected: Vec<f64>,
     /// Whether the user has written a Jacobian.
     pub(super) has_jacobian: bool,
     /// The memory that is left, once a run has begun, for the matrices of a learnt structure.
@@ -43,7 +48,10 @@ impl<M> Equations<M> {
             mass: self.mass,
             dae_index: self.dae_index,
             window: self.window,
+            is_indirect: self.is_indirect,
             sides: self.sides,
+            non_negative: self.non_negative,
+            projected: self.projected,
             has_jacobian: self.has_jacobian,
             spare: self.spare,
             stats: self.stats,
@@ -143,6 +151,9 @@ impl System<'_> {
     /// Writes `f(t, y)` as the user defines it.
     #[inline(always)]
     pub(crate) fn plain_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        if self.is_indirect {
+            return self.indirect_rhs(t, y, dy);
+        }
         self.stats.rhs_evals += 1;
         let n = dy.len();
         crate::with_small_size!(n in [2, 3] => dy[..n].fill(0.0));
@@ -159,8 +170,11 @@ impl System<'_> {
         dy: &mut [f64],
     ) -> Result<(), Error> {
         let (n, stride) = (self.len, y.len() / S);
-        self.stats.rhs_evals += S;
         dy.fill(0.0);
+        if self.is_indirect {
+            return self.rhs_one_by_one(times, y, dy);
+        }
+        self.stats.rhs_evals += S;
         self.model
             .function
             .eval_stages(times, self.window, n, stride, y, dy)
@@ -178,6 +192,23 @@ impl System<'_> {
         self.model.jacobian.is_some() || self.model.function.may_have_jacobian()
     }
 
+    #[inline(never)]
+    fn indirect_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        let t = self.window.confine(t);
+        self.non_negative.evaluate(y, dy, &mut self.projected, |y, dy| {
+            self.stats.rhs_evals += 1;
+            dy.fill(0.0);
+            self.model.function.eval(t, y, dy).map_err(|error| Cause::Model(error).into())
+        })
+    }
+
+    #[inline(never)]
+    fn rhs_one_by_one(&mut self, times: &[f64], y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        let (n, stride) = (self.len, y.len() / times.len());
+        (0..times.len())
+            .try_for_each(|j| self.rhs(times[j], &y[j * stride..][..n], &mut dy[j * stride..][..n]))
+    }
+
     /// Has the user write the Jacobian into `values`: one block, or for second order `∂f/∂y`
     /// followed by `∂f/∂y'`. Returns `false` if they supply none.
     pub fn supplied_jacobian(
@@ -191,6 +222,7 @@ impl System<'_> {
         let count = if self.order == Order::First { 1 } else { 2 };
         let (first, second) = values.split_at_mut(values.len() / count);
         let mut blocks = [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
+        let y = self.non_negative.shown(y, &mut self.projected);
         let outcome = match &mut self.model.jacobian {
             Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
             None => self.model.function.jacobian(t, y, &mut blocks[..count]),

@@ -3,6 +3,7 @@
 use super::saved::Solution;
 use crate::Error;
 use crate::error::Cause;
+use crate::problem::NonNegative;
 use crate::stepping::interpolant::evaluate;
 
 /// The polynomial that gives the state within one step.
@@ -13,6 +14,7 @@ pub struct StepInterpolant {
     pub(crate) end: f64,
     pub(crate) dimension: usize,
     pub(crate) values: Vec<f64>,
+    pub(crate) non_negative: NonNegative,
 }
 
 impl StepInterpolant {
@@ -31,6 +33,7 @@ impl StepInterpolant {
     pub fn at(&self, t: f64) -> Vec<f64> {
         let mut state = vec![0.0; self.dimension];
         evaluate(&self.values, (t - self.start) / self.h, &mut state);
+        self.non_negative.project(&mut state);
         state
     }
 }
@@ -45,6 +48,7 @@ impl Solution {
             end: piece.end,
             dimension: self.final_state.len(),
             values: self.coefficients[piece.values.clone()].to_vec(),
+            non_negative: self.non_negative.clone(),
         })
     }
 
@@ -69,6 +73,7 @@ impl Solution {
         let piece = &self.pieces[pieces - 1];
         let mut state = vec![0.0; self.final_state.len()];
         evaluate(&self.coefficients[piece.values.clone()], (t - piece.start) / piece.h, &mut state);
+        self.non_negative.project(&mut state);
         Ok(state)
     }
 }

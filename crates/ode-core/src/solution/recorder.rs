@@ -5,7 +5,7 @@ use super::stats::Stats;
 use crate::Error;
 use crate::error::{Purpose, invalid};
 use crate::memory::Budget;
-use crate::problem::Order;
+use crate::problem::System;
 use crate::stepping::interpolant::Interpolant;
 
 /// Which states a [`Solution`] keeps.
@@ -55,9 +55,10 @@ pub(crate) struct Recorder<'s> {
 }
 
 impl<'s> Recorder<'s> {
-    pub fn new(save: &'s Save, order: Order, direction: f64, budget: Budget) -> Self {
+    pub fn new(save: &'s Save, system: &System<'_>, direction: f64, budget: Budget) -> Self {
         let solution = Solution {
-            order,
+            order: system.order(),
+            non_negative: system.non_negative.clone(),
             direction,
             times: Vec::new(),
             states: Vec::new(),
@@ -101,7 +102,9 @@ impl<'s> Recorder<'s> {
             coefficients.extend_from_slice(values);
         }
         while let Some(t) = self.output_before(end) {
+            let first = self.solution.states.len();
             interpolant.state((t - start) / h, self.new_row(t, interpolant.dimension())?);
+            self.solution.non_negative.project(&mut self.solution.states[first..]);
         }
         Ok(())
     }

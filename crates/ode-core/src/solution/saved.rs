@@ -1,7 +1,7 @@
 //! What a run has saved.
 
 use super::stats::Stats;
-use crate::problem::Order;
+use crate::problem::{NonNegative, Order};
 
 /// Why a run, or a call on an [`Integrator`](crate::Integrator), came to an end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,6 +59,7 @@ pub(super) struct Piece {
 #[derive(Clone, Debug)]
 pub struct Solution {
     pub(super) order: Order,
+    pub(super) non_negative: NonNegative,
     /// 1 if time runs forwards, otherwise -1.
     pub(super) direction: f64,
     pub(super) times: Vec<f64>,

@@ -3,7 +3,8 @@
 use std::error::Error as _;
 
 use odekit::{
-    Error, ErrorKind, Event, Ivp, JacobianMut, ModelError, Ode, SecondOrderIvp, Status, Stop,
+    Error, ErrorKind, Event, Ivp, JacobianMut, ModelError, Ode, Radau, SecondOrderIvp, Solver,
+    Status, Stop,
 };
 
 use crate::common::*;
@@ -36,10 +37,12 @@ fn a_jacobian_may_fail() {
         }
     }
     let spring = SecondOrderIvp::new(|_, y, _, a| a[0] = -y[0], (0.0, 1.0), [1.0], [0.0]);
+    // The default method would solve these problems without a Jacobian.
+    let solver = Solver::new(Radau::order5());
     for run in [
-        radau().solve(decay((0.0, 1.0)).fallible_jacobian(|_, _, _| Err("broken"))),
-        radau().solve(spring.fallible_jacobian(|_, _, _, _, _| Err("broken"))),
-        radau().solve(Ivp::from_model(Model, (0.0, 1.0), [1.0])),
+        solver.solve(decay((0.0, 1.0)).fallible_jacobian(|_, _, _| Err("broken"))),
+        solver.solve(spring.fallible_jacobian(|_, _, _, _, _| Err("broken"))),
+        solver.solve(Ivp::from_model(Model, (0.0, 1.0), [1.0])),
     ] {
         assert_failed(&run.unwrap_err(), "Jacobian", 0.0..=0.0);
     }

@@ -2,6 +2,7 @@
 
 mod common;
 mod fallible;
+mod non_negative;
 mod schedules;
 mod stepping;
 mod stopping;

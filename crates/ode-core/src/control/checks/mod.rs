@@ -6,6 +6,7 @@ mod candidate;
 mod damping;
 mod dense;
 mod jumps;
+mod non_negative;
 mod signs;
 mod stagnation;
 
@@ -16,6 +17,7 @@ use candidate::Check;
 use damping::Damping;
 use dense::DenseOutputError;
 use jumps::Jumps;
+use non_negative::NegativeValues;
 use signs::Signs;
 use stagnation::Stagnation;
 
@@ -28,21 +30,24 @@ use crate::stepping::method::Setup;
 use crate::stepping::setback::Setback;
 use crate::stepping::stepper::{Profile, Trial};
 
-/// The checks that a run needs. A fixed step has only the first, since it cannot be shortened.
+/// The checks that a run needs. A fixed step has none of those that could only shorten it.
 pub(super) struct Checks {
     stagnation: Stagnation,
     damping: Option<Damping>,
+    negative: Option<NegativeValues>,
     signs: Option<Signs>,
     dense: Option<DenseOutputError>,
     jumps: Option<Jumps>,
 }
 
 impl Checks {
-    pub fn new(n: usize, profile: &Profile, setup: &mut Setup) -> Result<Self, Error> {
+    pub fn new(system: &System<'_>, profile: &Profile, setup: &mut Setup) -> Result<Self, Error> {
+        let (n, is_bounded) = (system.dimension(), !system.non_negative.is_empty());
         let (adaptive, budget) = (setup.adaptive, &mut setup.budget);
         Ok(Self {
             stagnation: Stagnation::new(n, budget)?,
             damping: adaptive.then(|| Damping::new(n, profile, budget)).transpose()?,
+            negative: is_bounded.then(|| NegativeValues::new(n, budget)).transpose()?,
             signs: adaptive.then(|| Signs::new(n, budget)).transpose()?,
             dense: adaptive.then(|| DenseOutputError::new(n, budget)).transpose()?,
             jumps: (adaptive && !profile.sees_jumps).then(|| Jumps::new(n, budget)).transpose()?,
@@ -57,6 +62,8 @@ impl Checks {
         candidate.interpolate_if_asked()?;
         // Does the step hand on a stiff error, which must be damped?
         candidate.undergo(self.damping.as_mut())?;
+        // Is a component negative that was declared not to be?
+        candidate.undergo(self.negative.as_mut())?;
         // Has a component crossed zero although `f` would not let it?
         candidate.undergo(self.signs.as_mut())?;
         // Is the interpolant as accurate as the end?

@@ -32,7 +32,7 @@ pub(super) struct Signs {
 }
 
 /// The entry of the mass matrix with which `f_i` alone gives `y_i'`, if there is one.
-fn own_mass(system: &System<'_>, i: usize) -> Option<f64> {
+pub(super) fn own_mass(system: &System<'_>, i: usize) -> Option<f64> {
     match system.mass().map(|mass| mass.row(i)) {
         None => Some(1.0),
         Some(&[(j, m)]) if j == i => Some(m),

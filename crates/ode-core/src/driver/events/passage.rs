@@ -1,6 +1,7 @@
 //! A step as the search for events sees it.
 
 use super::intervals::clock_resolution;
+use crate::problem::NonNegative;
 use crate::stepping::interpolant::Interpolant;
 
 /// A step that stands, with its dense output.
@@ -10,6 +11,7 @@ pub(crate) struct Passage<'p> {
     pub end: f64,
     pub interpolant: &'p Interpolant,
     pub end_state: &'p [f64],
+    pub non_negative: &'p NonNegative,
 }
 
 impl Passage<'_> {
@@ -24,6 +26,7 @@ impl Passage<'_> {
         } else {
             self.interpolant.state(theta, y);
         }
+        self.non_negative.project(y);
     }
 
     /// The smallest difference in `θ` over which the clock takes enough values to sample a function.
