@@ -4,7 +4,7 @@ use super::saved::Solution;
 use crate::Error;
 use crate::error::Cause;
 use crate::problem::NonNegative;
-use crate::stepping::interpolant::evaluate;
+use crate::stepping::interpolant::{MAX_DEGREE, evaluate};
 
 /// The polynomial that gives the state within one step.
 #[derive(Clone, Debug)]
@@ -35,6 +35,45 @@ impl StepInterpolant {
         evaluate(&self.values, (t - self.start) / self.h, &mut state);
         self.non_negative.project(&mut state);
         state
+    }
+
+    /// All that it consists of, for storing it or for sending it to another process. Only
+    /// [`from_values`](Self::from_values) knows what the numbers mean.
+    pub fn to_values(&self) -> Vec<f64> {
+        let held = &self.non_negative.0;
+        let head = [self.start, self.h, self.end, self.dimension as f64, held.len() as f64];
+        let held = held.iter().map(|&i| i as f64);
+        head.into_iter().chain(held).chain(self.values.iter().copied()).collect()
+    }
+
+    /// The inverse of [`to_values`](Self::to_values); `None` if the numbers do not have its form.
+    ///
+    /// ```
+    /// use ode_core::{Ivp, Save, Solver, StepInterpolant};
+    /// use ode_implicit::Radau;
+    ///
+    /// let square = Ivp::new(|t, _y, dy| dy[0] = 2.0 * t, (0.0, 3.0), [0.0]);
+    /// let solution = Solver::new(Radau::default()).save(Save::Dense).solve(square)?;
+    /// let stored = solution.interpolants().last().unwrap().to_values();
+    /// assert!((StepInterpolant::from_values(&stored).unwrap().at(3.0)[0] - 9.0).abs() < 1e-12);
+    /// assert!(StepInterpolant::from_values(&stored[..5]).is_none());
+    /// # Ok::<(), ode_core::Error>(())
+    /// ```
+    pub fn from_values(values: &[f64]) -> Option<Self> {
+        let whole = |x: f64| Some(x as usize).filter(|&k| k as f64 == x);
+        let (&[start, h, end, dimension, held], rest) = values.split_first_chunk()?;
+        let (dimension, (held, values)) = (whole(dimension)?, rest.split_at_checked(whole(held)?)?);
+        let held = held.iter().map(|&i| whole(i).filter(|&i| i < dimension));
+        let non_negative = NonNegative(held.collect::<Option<_>>()?);
+        let fits = |degree: usize| dimension.checked_mul(degree + 1) == Some(values.len());
+        (0..=MAX_DEGREE).any(fits).then(|| Self {
+            start,
+            h,
+            end,
+            dimension,
+            values: values.to_vec(),
+            non_negative,
+        })
     }
 }
 
