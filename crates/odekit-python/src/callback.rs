@@ -12,6 +12,7 @@ use numpy::PyArray1;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::vector::{Vector, copy_floats};
 
@@ -23,11 +24,11 @@ type OfOneVector = unsafe extern "C" fn(f64, *const f64, *mut f64, *mut c_void);
 type OfTwoVectors = unsafe extern "C" fn(f64, *const f64, *const f64, *mut f64, *mut c_void);
 
 /// A function, as `odekit._callbacks` describes it.
-pub enum Function {
+enum Function {
     /// `convert(value, size)` makes a vector of an unusual result, or raises an error.
     Python { function: Py<PyAny>, convert: Py<PyAny> },
-    /// `user_data` is passed in place of the parameters, unless it is 0.
-    Compiled { address: usize, user_data: usize },
+    /// `user_data` is passed in place of the parameters, unless it is 0. `owner` keeps both alive.
+    Compiled { address: usize, user_data: usize, owner: Py<PyAny> },
 }
 
 /// A function that the closures of many runs can share.
@@ -42,7 +43,8 @@ impl<'py> FromPyObject<'_, 'py> for Callback {
         Ok(Self(Arc::new(if first.is_callable() {
             Function::Python { function: first.unbind(), convert: second.unbind() }
         } else {
-            Function::Compiled { address: first.extract()?, user_data: second.extract()? }
+            let owner = object.get_item(2)?.unbind();
+            Function::Compiled { address: first.extract()?, user_data: second.extract()?, owner }
         })))
     }
 }
@@ -67,6 +69,15 @@ impl Arguments {
 impl Callback {
     pub fn is_compiled(&self) -> bool {
         matches!(*self.0, Function::Compiled { .. })
+    }
+
+    pub fn traverse(&self, visit: &PyVisit<'_>) -> Result<(), PyTraverseError> {
+        match &*self.0 {
+            Function::Python { function, convert } => {
+                visit.call(function).and_then(|()| visit.call(convert))
+            }
+            Function::Compiled { owner, .. } => visit.call(owner),
+        }
     }
 
     /// The function with its last arguments filled in.
@@ -105,7 +116,7 @@ impl Call {
                 }
                 Err(PyTypeError::new_err("a callback's result could not be read as floats"))
             }),
-            &Function::Compiled { address, user_data } => {
+            &Function::Compiled { address, user_data, .. } => {
                 self.call_compiled(address, user_data, t, of, out);
                 Ok(())
             }
@@ -145,7 +156,7 @@ impl Call {
         };
         let (first, last, out) = (of[0].as_ptr(), of[N - 1].as_ptr(), out.as_mut_ptr());
         // SAFETY: `odekit._callbacks` has checked that the address is not null and that the
-        // declared signature is this one, and it keeps the function alive. That the function stays
+        // declared signature is this one, and `owner` keeps the function alive. That the function stays
         // within its arrays and writes only to `out` and `data` is the user's promise.
         unsafe {
             if N == 1 {

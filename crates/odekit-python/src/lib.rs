@@ -5,10 +5,12 @@
 
 mod callback;
 mod dense;
+mod model;
 mod outcome;
 mod problem;
 mod run;
 mod settings;
+mod stepper;
 mod vector;
 
 use pyo3::prelude::*;
@@ -16,7 +18,9 @@ use pyo3::prelude::*;
 #[pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
-    use crate::{dense::Dense, run::solve, settings::method_names};
+    use crate::{
+        dense::Dense, run::solve, settings::method_names, stepper::Failure, stepper::Stepper,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -62,7 +62,7 @@ pub fn describe(
             (error.into_partial(), Some(failure), raised)
         }
     };
-    let record = solution.map(|solution| record(py, solution, dense_output)).transpose()?;
+    let record = solution.map(|solution| record(py, &solution, dense_output)).transpose()?;
     Ok(Outcome { record, failure, exception: raised.map(|raised| raised.into_value(py)) })
 }
 
@@ -86,7 +86,7 @@ struct Record<'py> {
 type Events<'py> =
     (Bound<'py, PyArray1<usize>>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
 
-fn record(py: Python<'_>, solution: Solution, dense_output: bool) -> PyResult<Record<'_>> {
+fn record<'py>(py: Python<'py>, solution: &Solution, dense_output: bool) -> PyResult<Record<'py>> {
     let (n, stats, fired) = (solution.final_state().len(), solution.stats(), solution.events());
     let events = if fired.is_empty() {
         None
@@ -108,7 +108,7 @@ fn record(py: Python<'_>, solution: Solution, dense_output: bool) -> PyResult<Re
         accepted_steps: stats.accepted_steps,
         rejected_steps: stats.rejected_steps,
         global_error: solution.global_error(),
-        dense: dense_output.then_some(Dense(solution)),
+        dense: dense_output.then(|| Dense::of_run(solution)).flatten(),
     })
 }
 

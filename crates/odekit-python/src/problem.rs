@@ -1,12 +1,12 @@
 //! The problem that Python's arguments describe.
 
-use std::ops::ControlFlow;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use odekit::{Error, Event, Ivp, JacobianMut, NamedMethod, SecondOrderIvp, Solution, Solver};
+use odekit::{SendEvent, SendProblem};
 use pyo3::prelude::*;
 
-use crate::callback::{Arguments, Call, Callback};
+use crate::callback::{Arguments, Callback};
+use crate::model::Model;
 use crate::settings::Given;
 use crate::vector::Vector;
 
@@ -23,6 +23,7 @@ pub struct Problem {
     mass: Option<(Vector<usize>, Vector<usize>, Vector)>,
     dae_index: Option<Vector<u8>>,
     repair_initial_values: bool,
+    non_negative: Option<Vector<usize>>,
     breakpoints: Option<Vector>,
     events: Vec<EventSpec>,
 }
@@ -30,62 +31,39 @@ pub struct Problem {
 /// The fields of `odekit._events.EventSpec`.
 #[derive(FromPyObject)]
 struct EventSpec {
-    condition: Callback,
+    condition: Option<Callback>,
+    times: Option<Vector>,
     direction: f64,
     terminal: usize,
     action: Option<Callback>,
 }
 
-/// The first exception of a callback whose Rust counterpart cannot return one.
-pub type Raised = Arc<OnceLock<PyErr>>;
-
-/// Applies the builders that the kinds of problem share by name, but by no trait.
-macro_rules! with_shared_options {
-    ($ivp:expr, $problem:expr, $arguments:expr, $raised:expr) => {{
-        let mut ivp = $ivp
-            .given($problem.band, |ivp, (lower, upper)| ivp.banded(lower, upper))
-            .given($problem.pattern(), |ivp, entries| ivp.sparse(entries))
-            .given($problem.mass(), |ivp, entries| ivp.mass(entries))
-            .given($problem.breakpoints.as_ref(), |ivp, times| ivp.breakpoints(times.0.clone()));
-        if $problem.detect_sparsity {
-            ivp = ivp.detect_sparsity();
-        }
-        $problem.events.iter().fold(ivp, |ivp, event| ivp.event(event.build($arguments, $raised)))
-    }};
-}
-
 impl Problem {
-    pub fn solve(
-        &self,
-        solver: &Solver<NamedMethod>,
-        y0: Vec<f64>,
-        arguments: &Arc<Arguments>,
-        raised: &Raised,
-        observer: impl FnMut(f64, &[f64]) -> ControlFlow<()>,
-    ) -> Result<Solution, Error> {
-        let (fun, jac) = (self.fun.with(arguments), self.jac.as_ref());
-        let jac = jac.map(|jac| (jac.with(arguments), Arc::clone(raised)));
-        if let Some(v0) = &self.v0 {
-            let f = move |t, y: &[f64], v: &[f64], a: &mut [f64]| fun.fill(t, [y, v], a);
-            let ivp = SecondOrderIvp::fallible(f, self.span, y0, v0.0.clone());
-            let ivp = ivp.given(jac, |ivp, (jac, raised)| {
-                let mut both = Vec::new();
-                ivp.jacobian(move |t, y, v, by_y, by_v| {
-                    keep(&raised, write_pair(&jac, t, [y, v], &mut both, by_y, by_v));
-                })
-            });
-            return solver
-                .solve(with_shared_options!(ivp, self, arguments, raised).observer(observer));
-        }
-        let mut ivp = Ivp::fallible(move |t, y, dy| fun.fill(t, [y], dy), self.span, y0)
-            .given(self.dae_index.as_ref(), |ivp, index| ivp.dae_index(index.0.clone()))
-            .given(jac, |ivp, (jac, raised)| {
-                ivp.jacobian(move |t, y, out| keep(&raised, jac.update(t, [y], out.values_mut())))
-            });
-        if self.repair_initial_values {
-            ivp = ivp.repair_initial_values();
-        }
-        solver.solve(with_shared_options!(ivp, self, arguments, raised).observer(observer))
+    pub fn build<'a>(&self, y0: Vec<f64>, arguments: &Arc<Arguments>) -> SendProblem<'a> {
+        let jac = self.jac.as_ref().map(|jac| jac.with(arguments));
+        let model = Model::new(self.fun.with(arguments), jac);
+        let problem = match &self.v0 {
+            Some(v0) => SendProblem::from_second_order_model(model, self.span, y0, v0.0.clone()),
+            None => SendProblem::from_model(model, self.span, y0),
+        };
+        let problem = problem
+            .given(self.band, |problem, (lower, upper)| problem.banded(lower, upper))
+            .given(self.pattern(), SendProblem::sparse)
+            .when(self.detect_sparsity, SendProblem::detect_sparsity)
+            .given(self.mass(), SendProblem::mass)
+            .given(self.dae_index.as_ref().map(|index| index.0.clone()), SendProblem::dae_index)
+            .when(self.repair_initial_values, SendProblem::repair_initial_values)
+            .given(
+                self.non_negative.as_ref().map(|which| which.0.clone()),
+                SendProblem::non_negative,
+            )
+            .given(self.breakpoints.as_ref().map(|at| at.0.clone()), SendProblem::breakpoints);
+        self.events.iter().fold(problem, |problem, event| problem.event(event.build(arguments)))
+    }
+
+    /// The functions that state the equations.
+    pub fn equations(&self) -> impl Iterator<Item = &Callback> {
+        std::iter::once(&self.fun).chain(&self.jac)
     }
 
     fn pattern(&self) -> Option<impl Iterator<Item = (usize, usize)>> {
@@ -100,51 +78,26 @@ impl Problem {
 }
 
 impl EventSpec {
-    fn build(&self, arguments: &Arc<Arguments>, raised: &Raised) -> Event<'static> {
-        let (condition, first) = (self.condition.with(arguments), Arc::clone(raised));
-        let mut event = Event::new(move |t, y| {
-            let mut value = [f64::NAN];
-            if first.get().is_none() {
-                keep(&first, condition.fill(t, [y], &mut value));
-            }
-            value[0]
-        });
-        if self.direction != 0.0 {
-            event = if self.direction > 0.0 { event.rising() } else { event.falling() };
-        }
-        if self.terminal > 0 {
-            event = event.terminal();
-        }
-        event.given(self.action.as_ref(), |event, action| {
-            let (action, raised) = (action.with(arguments), Arc::clone(raised));
-            event.action(move |t, y| {
+    fn build<'a>(&self, arguments: &Arc<Arguments>) -> SendEvent<'a> {
+        let event = match self.condition.as_ref().map(|condition| condition.with(arguments)) {
+            Some(condition) => SendEvent::fallible(move |t, y| {
+                let mut value = [0.0];
+                condition.fill(t, [y], &mut value).map(|()| value[0])
+            }),
+            None => SendEvent::at(self.times.as_ref().map_or_else(Vec::new, |at| at.0.clone())),
+        };
+        let event = event
+            .when(self.direction > 0.0, SendEvent::rising)
+            .when(self.direction < 0.0, SendEvent::falling)
+            .when(self.terminal > 0, |event| event.terminal_after(self.terminal));
+        match self.action.as_ref().map(|action| action.with(arguments)) {
+            Some(action) => event.fallible_action(move |t, y| {
                 let before = y.to_vec();
-                keep(&raised, action.update(t, [&before], y));
-            })
-        })
-    }
-}
-
-/// Calls a function that gives the values of two Jacobians, one after the other.
-fn write_pair(
-    jac: &Call,
-    t: f64,
-    of: [&[f64]; 2],
-    both: &mut Vec<f64>,
-    first: &mut JacobianMut<'_>,
-    second: &mut JacobianMut<'_>,
-) -> PyResult<()> {
-    let (first, second) = (first.values_mut(), second.values_mut());
-    both.clear();
-    both.resize(first.len() + second.len(), 0.0);
-    jac.update(t, of, both)?;
-    first.copy_from_slice(&both[..first.len()]);
-    second.copy_from_slice(&both[first.len()..]);
-    Ok(())
-}
-
-fn keep(raised: &Raised, result: PyResult<()>) {
-    if let Err(error) = result {
-        raised.get_or_init(|| error);
+                action.update(t, [&before], y)
+            }),
+            // SciPy reports a zero at the start. An action there is seldom meant: a ball that is
+            // thrown up from the ground does not bounce.
+            None => event.including_start(),
+        }
     }
 }

@@ -12,7 +12,7 @@ use pyo3::types::PyTuple;
 
 use crate::callback::Arguments;
 use crate::outcome::{self, Outcome};
-use crate::problem::{Problem, Raised};
+use crate::problem::Problem;
 use crate::settings::Settings;
 use crate::vector::Vector;
 
@@ -64,14 +64,11 @@ pub fn solve(
     let mut watch = Watch { poll, due: Instant::now() + POLLING_INTERVAL, interruption: None };
     let solve_all = || -> PyResult<Vec<_>> {
         let solve = |(y0, arguments)| {
-            let raised = Raised::default();
-            let result = problem.solve(&solver, y0, arguments, &raised, |t, _| {
-                if raised.get().is_some() { ControlFlow::Break(()) } else { watch.observe(t) }
-            });
-            let raised = Arc::into_inner(raised).and_then(|raised| raised.into_inner());
+            let result =
+                solver.solve(problem.build(y0, arguments).observer(|t, _| watch.observe(t)));
             // An exception such as `KeyboardInterrupt` is no failure of the member.
             let interruption = watch.interruption.take().or_else(|| exit(result.as_ref().err()?));
-            interruption.or(raised).map_or(Ok(result), Err)
+            interruption.map_or(Ok(result), Err)
         };
         states.into_iter().zip(&arguments).map(solve).collect()
     };

@@ -57,6 +57,11 @@ pub trait Given: Sized {
             None => self,
         }
     }
+
+    /// Applies `build` if the option is on.
+    fn when(self, is_on: bool, build: impl FnOnce(Self) -> Self) -> Self {
+        if is_on { build(self) } else { self }
+    }
 }
 
 impl<B> Given for B {}

@@ -1,5 +1,6 @@
 """Events that change the state, and what else SciPy's tests leave out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,31 @@ def test_events_and_actions_see_a_complex_state() -> None:
     assert_allclose(result.y[:, -1], [-1 + 2j])
 
 
+@pytest.mark.parametrize("dense_output", [False, True])
+def test_a_schedule_of_doses(dense_output: bool) -> None:
+    doses, times = np.array([2, 0, 1, 1]), np.array([0, 0.5, 1, 1.5, 3])
+    event = Event(doses, action=lambda t, y: y + 1)
+    result = solve_ivp(lambda t, y: -y, (0, 3), [0], "Radau", times, dense_output, event, rtol=1e-8)
+    # At the time of a dose the output is the state before it.
+    expected = [np.exp(doses[doses < t] - t).sum() for t in times]
+    assert_allclose(result.y[0], expected, rtol=1e-5)
+    assert_allclose(result["t_events"], [[0, 1, 1, 2]])
+
+
+def test_a_zero_at_the_start_is_reported_unless_it_would_act() -> None:
+    events = [Event(lambda t, y: y[0]), Event(lambda t, y: y[0], action=lambda t, y: y + 5)]
+    result = solve_ivp(lambda t, y: 1, (0, 1), [0], events=events)
+    assert [list(times) for times in result["t_events"]] == [[0], []]
+
+
 def test_no_events_are_not_none() -> None:
     assert solve_ivp(lambda t, y: y, (0, 1), [1], events=[]).t_events == []
 
 
-@pytest.mark.parametrize("options", [{"terminal": np.inf}, {"direction": "up"}, {"action": 1}])
+@pytest.mark.parametrize(
+    "options", [{"terminal": np.inf}, {"direction": "up"}, {"action": 1}, {"when": "now"}]
+)
 def test_a_bad_event_is_named(options: dict[str, Any]) -> None:
-    events = [Event(lambda t, y: 1), Event(lambda t, y: 1, **options)]
+    events = [Event(lambda t, y: 1), replace(Event(lambda t, y: 1), **options)]
     with pytest.raises((TypeError, ValueError), match=f"{next(iter(options))}.* of event 1"):
         solve_ivp(lambda t, y: y, (0, 1), [1], events=events)

@@ -1,6 +1,7 @@
 """Methods, output and input, against exact and published solutions."""
 
 import copy
+import math
 import pickle
 from fractions import Fraction
 from typing import Any
@@ -34,7 +35,7 @@ def test_published_solutions(problem: Problem) -> None:
     assert problem.error(result.y[:, -1]) < 1e-7
 
 
-@pytest.mark.parametrize("method", ["RK45", "LSODA", "lsoda", scipy.integrate.BDF])
+@pytest.mark.parametrize("method", ["RK45", "LSODA", "lsoda", scipy.integrate.BDF, odekit.Radau])
 def test_scipys_methods_all_mean_radau(method: str | type) -> None:
     assert_array_equal(solve_ivp(decay, (0, 9), [1], method).y, solve_ivp(decay, (0, 9), [1]).y)
 
@@ -115,6 +116,20 @@ def test_breakpoints_reveal_a_pulse() -> None:
     assert_allclose(result.y[0, -1], 1)
 
 
+@pytest.mark.parametrize("which", [True, [1], -1, [False, True]])
+def test_non_negative(which: Any) -> None:
+    # The second component is (1 - t)² until it is used up. math.sqrt refuses a negative number.
+    def fun(t: float, y: Floats) -> list[float]:
+        return [0, -2 * math.sqrt(y[1])]
+
+    result = solve_ivp(fun, (0, 2), [1, 1], dense_output=True, non_negative=which)
+    times = np.linspace(0, 2, 1000)
+    states = pickle.loads(pickle.dumps(result)).sol(times)
+    assert result.success
+    assert states.min() >= 0
+    assert_allclose(states[1], np.maximum(1 - times, 0) ** 2, atol=1e-3)
+
+
 def test_limits_name_their_python_keywords() -> None:
     assert "`max_steps`" in solve_ivp(decay, (0, 1), [1], max_step=0.01, max_steps=5).message
     with pytest.raises(MemoryError, match="`jac_sparsity`"):
@@ -134,9 +149,19 @@ def test_results_pickle_with_a_version(monkeypatch: pytest.MonkeyPatch) -> None:
     for restored in (pickle.loads(pickled), copy.deepcopy(result)):
         assert isinstance(restored, odekit.OdeResult)
         np.testing.assert_equal(dict(restored), dict(result))
-    monkeypatch.setattr("odekit._result._FORMAT", 0)
+    monkeypatch.setattr("odekit._pickling.FORMAT", 0)
     with pytest.raises(pickle.UnpicklingError, match="format 1"):
         pickle.loads(pickled)
+
+
+@pytest.mark.parametrize("end", [3, -3])
+def test_dense_output_pickles_and_extrapolates(end: float) -> None:
+    result = solve_ivp(lambda t, z: 2j * t, (0, end), [1 + 0j], dense_output=True, max_step=1)
+    times = np.linspace(-3.2, 3.2, 30) / 2 + end / 2
+    restored = pickle.loads(pickle.dumps(result)).sol
+    assert_array_equal(restored(times), result["sol"](times))
+    assert_allclose(restored(times[1:]), [1 + 1j * times[1:] ** 2], rtol=1e-9)
+    assert (restored.t_min, restored.t_max) == (min(0, end), max(0, end))
 
 
 def test_an_unknown_option_is_warned_of_at_the_call() -> None:
@@ -180,6 +205,8 @@ def test_an_unknown_option_is_warned_of_at_the_call() -> None:
         ("mass", [1, np.inf]),
         ("dae_index", [1, 257]),
         ("v0", [1]),
+        ("non_negative", [2]),
+        ("non_negative", [0.5]),
         ("breakpoints", [[1]]),
     ],
 )

@@ -50,10 +50,21 @@ def executor(request: pytest.FixtureRequest) -> Iterator[Executor | None]:
 
 def test_results_come_in_order_and_failures_stop_nothing(executor: Executor | None) -> None:
     rates = [1, -1, 2, np.nan, -2, 3]
-    results = sweep(decay, (0, 1), [1], rates, executor, chunk_size=4, rtol=1e-8, max_step=0.2)
+    results = sweep(
+        decay,
+        (0, 1),
+        [1],
+        rates,
+        executor,
+        chunk_size=4,
+        rtol=1e-8,
+        max_step=0.2,
+        dense_output=True,
+    )
     assert [result.status for result in results] == [0, -1, 0, -1, -1, 0]
     final = [results[k].y[0, -1] for k in (0, 2, 5)]
     assert_allclose(final, np.exp([-1, -2, -3]), rtol=1e-5)
+    assert_allclose(results[2]["sol"](0.5), np.exp(-1), rtol=1e-5)
     assert isinstance(results[1].exception, ZeroDivisionError)
     assert "no such rate" in results[1].message
     assert 0.2 < results[1].t[-1] <= 0.5
@@ -64,6 +75,11 @@ def test_a_jacobian_that_fails_at_the_start_fails_one_member() -> None:
     results = sweep(decay, (0, 1), [1], [0, 1], jac=jacobian)
     assert isinstance(results[0].exception, ZeroDivisionError)
     assert (results[0].y.shape, results[1].success) == ((1, 0), True)
+
+
+def test_an_event_that_raises_fails_one_member() -> None:
+    results = sweep(decay, (0, 1), [1], [0, 1], events=lambda t, y, rate: 1 / rate, chunk_size=2)
+    assert [result.status for result in results] == [-1, 0]
 
 
 def test_a_pickled_exception_keeps_its_traceback_as_a_note() -> None:

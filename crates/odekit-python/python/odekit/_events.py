@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _arrays, _callbacks
 from ._callbacks import Callback
@@ -17,8 +18,9 @@ class Event:
 
     Parameters
     ----------
-    when : function
-        The event fires where ``when(t, y, *args)`` is zero.
+    when : function or array_like
+        The event fires where ``when(t, y, *args)`` is zero, or once at each of these times, which
+        may come in any order, repeat, and include the start.
     direction : float
         If positive, only a rise through zero counts, and if negative only a fall.
     terminal : bool or int
@@ -28,7 +30,7 @@ class Event:
         starts afresh.
     """
 
-    when: Function
+    when: Function | ArrayLike
     _: KW_ONLY
     direction: float = 0
     terminal: bool | int = False
@@ -41,7 +43,8 @@ Events: TypeAlias = Event | Function | Iterable[Event | Function]
 class EventSpec(NamedTuple):
     """An event as the native module takes it. A `terminal` of 0 means never."""
 
-    condition: Callback
+    condition: Callback | None
+    times: Floats | None
     direction: float
     terminal: int
     action: Callback | None
@@ -52,14 +55,16 @@ def listed(events: Any) -> list[Event] | None:
     if events is None:
         return None
     is_single = _callbacks.is_function(events) or not isinstance(events, Iterable)
-    return [
-        each
-        if isinstance(each, Event)
-        else Event(
-            each, direction=getattr(each, "direction", 0), terminal=getattr(each, "terminal", False)
-        )
-        for each in ([events] if is_single else events)
-    ]
+    return [_as_event(each) for each in ([events] if is_single else events)]
+
+
+def _as_event(event: Any) -> Event:
+    if isinstance(event, Event):
+        return event
+    if not _callbacks.is_function(event):
+        raise TypeError(f"`events` must be functions or `Event` objects, but one is {event!r}.")
+    direction, terminal = getattr(event, "direction", 0), getattr(event, "terminal", False)
+    return Event(event, direction=direction, terminal=terminal)
 
 
 def describe(event: Event, index: int, *, is_complex: bool) -> EventSpec:
@@ -71,12 +76,13 @@ def describe(event: Event, index: int, *, is_complex: bool) -> EventSpec:
             f"The `terminal` attribute of {name} must be a boolean or a positive integer, "
             f"but is {event.terminal!r}."
         )
-    if terminal > 1:
-        raise ValueError(f"The `terminal` attribute of {name} cannot be above 1.")
     direction = _arrays.number(event.direction, f"The `direction` of {name}")
-    condition = _condition(event.when, name, is_complex)
     action = None if event.action is None else _action(event.action, name, is_complex)
-    return EventSpec(condition, direction, int(terminal), action)
+    if _callbacks.is_function(event.when):
+        condition = _condition(event.when, name, is_complex)
+        return EventSpec(condition, None, direction, int(terminal), action)
+    times = _arrays.numbers(event.when, f"The `when` of {name}").flatten()
+    return EventSpec(None, times, direction, int(terminal), action)
 
 
 def _condition(when: object, name: str, is_complex: bool) -> Callback:

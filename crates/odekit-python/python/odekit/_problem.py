@@ -1,11 +1,11 @@
 """States the equations for the native module."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _callbacks, _events, _jacobian, _matrices
 from ._callbacks import Callback, Compiled
@@ -33,6 +33,7 @@ class Problem:
     mass: tuple[_Unsigned, _Unsigned, Floats] | None = None
     dae_index: NDArray[np.uint8] | None = None
     repair_initial_values: bool = False
+    non_negative: _Unsigned | None = None
     breakpoints: Floats | None = None
 
     def callbacks(self) -> list[Callback]:
@@ -65,8 +66,7 @@ def describe(
     start = [y0.view(np.float64)]
     if (v0 := options.get("v0")) is not None:
         start.append(_arrays.sized(v0, "`v0`", n, is_complex=is_complex))
-        if options.get("dae_index") is not None or options.get("repair_initial_values"):
-            raise ValueError("`dae_index` and `repair_initial_values` do not go with `v0`.")
+        _refuse(options, "v0", "dae_index", "repair_initial_values", "non_negative")
     problem = Problem(
         _callbacks.right_hand_side(
             fun, is_complex=is_complex, vectors=len(start), vectorized=vectorized
@@ -90,9 +90,28 @@ def describe(
         if not np.isin(given, (0, 1, 2, 3)).all():
             raise ValueError("Each value of `dae_index` must be 1, 2 or 3.")
         problem.dae_index = given.astype(np.uint8).repeat(1 + is_complex)
+    if (which := options.get("non_negative")) is not None:
+        problem.non_negative = _components(which, shape)
     if (times := options.get("breakpoints")) is not None:
         problem.breakpoints = _arrays.vector(times, "`breakpoints`")
     return problem
+
+
+def _refuse(options: Mapping[str, object], given: str, *others: str) -> None:
+    for other in others:
+        if options.get(other) is not None and options[other] is not False:
+            raise ValueError(f"`{other}` does not go with `{given}`.")
+
+
+def _components(which: ArrayLike, shape: Shape) -> _Unsigned:
+    """Reads `non_negative`, which selects as an index of NumPy does."""
+    try:
+        components = np.arange(shape.n, dtype=np.uintp)[np.asarray(which) if np.size(which) else []]
+    except (IndexError, ValueError) as error:
+        raise ValueError(f"`non_negative` must be True, indices or a mask: {error}") from None
+    if shape.is_complex and components.size > 0:
+        raise ValueError("`non_negative` needs a real state.")
+    return components.flatten()
 
 
 def _unsigned(rows: Indices, columns: Indices) -> tuple[_Unsigned, _Unsigned]:

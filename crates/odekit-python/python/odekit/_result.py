@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from . import _pickling
 from ._dense import OdeSolution
 from ._outcome import Outcome, Record
 from ._types import Floats, States
 
-#: The version of a pickled result. Raise it when a field changes its meaning or its form.
-_FORMAT = 1
 #: SciPy's, since programs compare them.
 _MESSAGES = (
     "The solver successfully reached the end of the integration interval.",
@@ -89,16 +88,7 @@ class OdeResult(dict[str, Any]):
         fields = dict(self)
         if fields.get("exception") is not None:
             fields["exception"] = _portable(fields["exception"])
-        return _restore, (_FORMAT, fields)
-
-
-def _restore(version: int, fields: dict[str, Any]) -> OdeResult:
-    """Unpickles a result. Pickles name this function, so it must stay where it is."""
-    if version != _FORMAT:
-        raise pickle.UnpicklingError(
-            f"This result has the format {version}, but this version of odekit reads {_FORMAT}."
-        )
-    return OdeResult(fields)
+        return _pickling.reduce(OdeResult, fields)
 
 
 def _portable(exception: BaseException) -> BaseException:
@@ -161,7 +151,7 @@ def assemble(
     t = record["times"]
     y: States = (record["states"].view(np.complex128) if is_complex else record["states"]).T
     sol = None
-    if record["dense"] is not None and t.size > 0:
+    if record["dense"] is not None:
         sol = OdeSolution(t.copy(), record["dense"], is_complex)
         if t_eval is not None:
             t = t_eval[(t_eval >= sol.t_min) & (t_eval <= sol.t_max)]

@@ -96,6 +96,8 @@ def _method_name(method: object) -> str:
     name = method
     if isinstance(method, type) and method.__module__.startswith("scipy."):
         name = method.__name__
+    elif isinstance(method, type) and method.__module__ == "odekit._solvers":
+        name = vars(method)["_METHODS"][None]
     if isinstance(name, str) and name.lower() in _METHODS:
         return _METHODS[name.lower()]
     raise ValueError(

@@ -34,7 +34,7 @@ def solve_ivp(
         ``LowLevelCallable`` ``void fun(double t, double *y, double *out, double *p)`` writes it,
         and runs without the GIL; `p` holds the numbers of `args`.
     t_span : (float, float)
-        The start and the end, in either order.
+        The start and the end, in either order. The end may be infinite if an event ends the run.
     y0 : array_like, shape (n,)
         The initial state, real or complex.
     method : str or class
@@ -46,7 +46,8 @@ def solve_ivp(
         Whether to return the solution as a function of time, in `sol`.
     events : function or Event, or a list of them, optional
         Each ``event(t, y, *args)`` is watched for zeros. A function may have the attributes
-        `terminal` and `direction`, and an `Event` can also change the state.
+        `terminal` and `direction`, and an `Event` can also change the state, or fire at
+        given times.
     vectorized : bool
         Whether `fun` takes states as the columns of an array. It is given one column at a time.
     args : tuple, optional
@@ -76,6 +77,8 @@ def solve_ivp(
         Makes the problem ``y'' = fun(t, y, v)``, with `v` for ``y'``. `jac` then takes `v` too,
         and returns the pair of Jacobians by `y` and by `v`. For results, events and `atol`, the
         state is `y` followed by `v`.
+    non_negative : bool or array_like, optional
+        The components that are never negative: True for all, their indices, or a mask.
     breakpoints : array_like, optional
         The times at which `fun` jumps.
     global_tolerance : float, optional

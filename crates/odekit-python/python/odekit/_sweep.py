@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, Unpack
@@ -26,7 +26,7 @@ _CHUNKS_PER_WORKER = 16
 class DaskClient(Protocol):
     """A `distributed.Client`."""
 
-    def get_executor(self, **kwargs: Any) -> Any: ...
+    def submit(self, func: Any, /, *args: Any, **kwargs: Any) -> Any: ...
 
     def nthreads(self) -> Any: ...
 
@@ -113,9 +113,13 @@ def _initial_states(y0: object, members: int) -> list[States]:
     return [_arrays.initial_state(state) for state in states]
 
 
+def _is_dask(executor: object) -> bool:
+    return hasattr(executor, "nthreads")
+
+
 def _workers(executor: Any) -> int:
     """The number of tasks that run at once. An `Executor` does not tell, so it gets a guess."""
-    if hasattr(executor, "nthreads"):
+    if _is_dask(executor):
         return max(1, sum(executor.nthreads().values()))
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -125,9 +129,7 @@ def _workers(executor: Any) -> int:
 def _on_executor(
     executor: Any, job: Job, chunks: list[list[Run]], report: Callable[[float], object]
 ) -> list[OdeResult]:
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    elif not hasattr(executor, "submit"):
+    if not hasattr(executor, "submit"):
         raise TypeError(
             f"`executor` must be an Executor or a Dask client, but is {type(executor).__name__}."
         )
@@ -139,20 +141,23 @@ def _on_executor(
 
     # Signals reach only the main thread, so other threads must be told of Ctrl-C.
     poll = stop_if_over if isinstance(executor, ThreadPoolExecutor) else None
-    futures = []
+    # Dask would hash each task to look for an equal one. Its own `get_executor` is not used, since
+    # that fails if a worker is lost between the end of a task and the fetching of its result.
+    keywords = {"pure": False} if _is_dask(executor) else {}
+    futures, results, members = [], [], sum(map(len, chunks))
     try:
         for chunk in chunks:
             # Dask searches a task's arguments for its own objects, but leaves a partial alone.
-            futures.append(executor.submit(partial(_solve_chunk, job, poll, chunk)))
-        members, done = sum(map(len, chunks)), 0
-        for future in as_completed(futures):
-            done += len(future.result())
-            report(done / members)
-        return [result for future in futures for result in future.result()]
+            futures.append(executor.submit(partial(_solve_chunk, job, poll, chunk), **keywords))
+        for future in futures:
+            results += future.result()
+            report(len(results) / members)
+        return results
     finally:
         is_over.set()
         for future in futures:
-            future.cancel()
+            if not future.done():
+                future.cancel()
 
 
 def _has_python_jacobian(job: Job) -> bool:

@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     dae_index: ArrayLike | None
     repair_initial_values: bool
     v0: ArrayLike | None
+    non_negative: ArrayLike | None
     breakpoints: ArrayLike | None
     global_tolerance: float | None
     fixed_step: float | None
