@@ -31,11 +31,6 @@ impl Budget {
         Self { headroom: bytes, ..self }
     }
 
-    /// Leaves at least `bytes` from now on, for what a library allocates on its own.
-    pub fn leave(&mut self, bytes: usize) {
-        self.headroom = self.headroom.max(bytes);
-    }
-
     /// Fails unless the headroom is there now.
     #[inline]
     pub(crate) fn check_headroom(&self) -> Result<(), Error> {
@@ -61,6 +56,12 @@ impl Budget {
     /// An equal share, one of `parts`, of what is left, for memory that may be needed later.
     pub fn share(self, parts: usize) -> Self {
         Self { used: self.limit - (self.limit - self.used) / parts, ..self }
+    }
+
+    /// What may be spent later to replace all that was allocated since the budget was `before`:
+    /// as much again, and half of what is left, since others may have to grow too.
+    pub fn for_replacement(self, before: Self) -> Self {
+        Self { used: self.share(2).used - (self.used - before.used), ..self }
     }
 
     /// Counts `rows × columns` values of `T` against the limit, and returns their number.

@@ -1,7 +1,7 @@
 //! What the LU kernels compute with: a real number, a complex one, or several side by side.
 //!
-//! The shifted matrices of a collocation method differ only in their shift. With one in each lane
-//! of an element, a single sweep factors or solves them all.
+//! The members of a pencil differ only in their shift. With one in each lane of an element, a
+//! single sweep factors or solves them all.
 
 use bytemuck::{Pod, Zeroable};
 use num_complex::Complex64;
@@ -43,6 +43,12 @@ pub trait Element: Pod + Default + Send + Sync + std::fmt::Debug {
     fn add_squares(self, isa: impl Isa, a: Self) -> Self;
     /// For two sums of squares, whether in every lane `self ≤ factor bound`, with no NaN.
     fn is_within(self, isa: impl Isa, factor: f64, bound: Self) -> bool;
+
+    /// The squares of the real and the imaginary parts.
+    #[inline(always)]
+    fn squares(self, isa: impl Isa) -> Self {
+        Self::zeroed().add_squares(isa, self)
+    }
 
     /// Whether every lane is finite.
     #[inline(always)]

@@ -10,13 +10,25 @@
 //! | [`StageLu`] | `I - h A ⊗ J` of a Runge-Kutta method: full, banded or diagonalised |
 //!
 //! All have `factor`, `refactor` and `solve_in_place`, and fail with an [`LuError`].
+//!
+//! # Where a new solver goes
+//!
+//! The integrators see one trait, `LinearSolver` in `solver.rs`: a setup for a matrix `M - τ J`, and
+//! solves that are plain or transposed, get the matrices and a tolerance, and may fail.
+//!
+//! - An iterative solver implements that trait, as the one in `iterated/` does.
+//! - A factorisation implements `Factors` in `lu/factors.rs`, and gets a line in `lu/choice.rs`.
+//! - The systems `I ⊗ M - h A ⊗ J` in `stages/` are reduced to such matrices, and need no change.
 
 mod element;
+mod iterated;
 mod lu;
 mod pencil;
 mod simd;
+mod solver;
 mod stages;
 mod standalone;
+mod vector;
 
 pub use num_complex::Complex64;
 pub use ode_core::Tableau;
@@ -28,9 +40,10 @@ pub use standalone::{BandedLu, DenseLu, Layout, LuError, Scalar, SparseLu, Stage
 #[doc(hidden)]
 pub mod internal {
     pub use crate::element::{Element, Pack};
-    pub use crate::lu::{Band, Breakdown, Cost, Dense, Factorable, FaerScalar, Kernel, ShiftedLu};
-    pub use crate::pencil::{Entry, Pencil, PencilBuf, Shift};
+    pub use crate::lu::{Factorable, ShiftedLu, products_by_order};
+    pub use crate::pencil::{Entry, Operator, Pencil, PencilBuf, Shift, Transpose};
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide, unhoisted};
+    pub use crate::solver::{Breakdown, Cost, LinearSolver, Request};
     pub use crate::stages::{
         Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Sweep, Triangular, TriangularBasis,
     };

@@ -1,9 +1,49 @@
-//! The family of matrices `M - τ J`, or for a second-order system `M - τ ∂f/∂y' - τ² ∂f/∂y`.
+//! The family of matrices `M - τ J`, or the quadratic one `M - τ C - τ² J`.
+//!
+//! A quadratic pencil also stands for its linearisation `[I, -τ I; -τ J, M - τ C]`, of twice the
+//! size. The halves of a vector for that are called its positions and its velocities.
 
 use ode_core::internal::Structure;
 
 use crate::element::Element;
-use crate::simd::Isa;
+use crate::simd::{Isa, Portable};
+use crate::vector::add_product;
+
+/// Whether a matrix is taken as it is, or transposed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transpose {
+    /// As it is.
+    No,
+    /// Transposed.
+    Yes,
+}
+
+impl Transpose {
+    /// The row and the column to which entry `(i, j)` goes.
+    #[inline(always)]
+    pub fn place(self, i: usize, j: usize) -> (usize, usize) {
+        if self == Self::Yes { (j, i) } else { (i, j) }
+    }
+}
+
+/// What a solve can see of the matrices. Most direct solves never ask.
+pub trait Operator {
+    /// The matrices.
+    fn pencil(&self) -> Pencil<'_>;
+}
+
+impl Operator for Pencil<'_> {
+    fn pencil(&self) -> Pencil<'_> {
+        *self
+    }
+}
+
+impl Operator for PencilBuf {
+    #[inline]
+    fn pencil(&self) -> Pencil<'_> {
+        self.view()
+    }
+}
 
 /// An entry `(row, column, value)`.
 pub type Entry = (usize, usize, f64);
@@ -15,13 +55,13 @@ pub struct Pencil<'a> {
     pub n: usize,
     /// How `jacobian` and `damping` are stored.
     pub structure: &'a Structure,
-    /// `∂f/∂y`.
+    /// `J`.
     pub jacobian: &'a [f64],
-    /// `∂f/∂y'`, if the system is of second order.
+    /// `C`, if the pencil is quadratic.
     pub damping: Option<&'a [f64]>,
     /// The entries of `M`, unless it is the identity. They need not lie within `structure`.
     pub mass: Option<&'a [Entry]>,
-    /// The reciprocal of the scale of each component of a state, or nothing if those are unknown.
+    /// The reciprocal of the scale of each unknown, or nothing if those are unknown.
     pub weights: &'a [f64],
 }
 
@@ -34,7 +74,7 @@ pub struct PencilBuf {
     pub structure: Structure,
     /// Whether `values` has a second block.
     pub is_second_order: bool,
-    /// `∂f/∂y`, for second order followed by `∂f/∂y'`.
+    /// `J`, followed by `C` if the pencil is quadratic.
     pub values: Vec<f64>,
     /// The entries of `M`, unless it is the identity.
     pub mass: Option<Vec<Entry>>,
@@ -58,26 +98,51 @@ impl PencilBuf {
         }
     }
 
-    /// The length of a state.
+    /// The size of the linear pencil, or of the linearisation.
     #[inline(always)]
     pub fn dimension(&self) -> usize {
         if self.is_second_order { 2 * self.n } else { self.n }
     }
 }
 
-/// One member of a pencil in each lane: `M - jacobian ∂f/∂y - damping ∂f/∂y'`.
+/// One member of a pencil in each lane: `M - jacobian J - damping C`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Shift<E> {
-    /// The factor of `∂f/∂y`.
+    /// The factor of `J`.
     pub jacobian: E,
-    /// The factor of `∂f/∂y'`.
+    /// The factor of `C`.
     pub damping: E,
     /// How many lanes are needed. The others repeat the last of them, and may be left out.
     pub lanes: usize,
 }
 
-impl Pencil<'_> {
-    /// The length of a state.
+impl<E: Element> Shift<E> {
+    /// The member of `pencil` at `tau`, in the first `lanes` lanes.
+    #[inline(always)]
+    pub fn at(pencil: &Pencil<'_>, tau: E, lanes: usize) -> Self {
+        let jacobian = if pencil.damping.is_some() { tau.times(Portable, tau) } else { tau };
+        Self { jacobian, damping: tau, lanes }
+    }
+}
+
+impl<'a> Pencil<'a> {
+    /// The linear pencil of these matrices, with no weights.
+    pub fn new(
+        n: usize,
+        structure: &'a Structure,
+        jacobian: &'a [f64],
+        mass: Option<&'a [Entry]>,
+    ) -> Self {
+        Self { n, structure, jacobian, damping: None, mass, weights: &[] }
+    }
+
+    /// The weights of the columns of a member, which for a quadratic pencil are the velocities'.
+    #[inline]
+    pub fn column_weights(&self) -> &'a [f64] {
+        &self.weights[self.weights.len().saturating_sub(self.n)..]
+    }
+
+    /// The size of the linear pencil, or of the linearisation.
     pub fn dimension(&self) -> usize {
         if self.damping.is_some() { 2 * self.n } else { self.n }
     }
@@ -86,6 +151,16 @@ impl Pencil<'_> {
     #[inline]
     pub fn is_plain(&self) -> bool {
         self.damping.is_none() && self.mass.is_none()
+    }
+
+    /// The values of `J`, and of `C` if there is one, each with its factor in `shift`.
+    #[inline(always)]
+    pub fn blocks<E: Copy>(
+        &self,
+        shift: &Shift<E>,
+    ) -> impl Iterator<Item = (&'a [f64], E)> + use<'a, E> {
+        let damping = self.damping.map(|values| (values, shift.damping));
+        std::iter::once((self.jacobian, shift.jacobian)).chain(damping)
     }
 
     /// The entry stored at `position` of the member for `shift`, but for the mass matrix.
@@ -115,12 +190,29 @@ impl Pencil<'_> {
         }
     }
 
+    /// The row and the column of each entry of `M`.
+    pub fn mass_places(&self) -> impl Iterator<Item = (usize, usize)> + use<'a> {
+        let identity = 0..if self.mass.is_none() { self.n } else { 0 };
+        identity.map(|i| (i, i)).chain(self.mass.unwrap_or(&[]).iter().map(|&(i, j, _)| (i, j)))
+    }
+
     /// Calls `visit(row, column)` for every place that can be nonzero, for some more than once.
     pub fn for_each_place(&self, mut visit: impl FnMut(usize, usize)) {
-        for j in 0..self.n {
-            self.structure.for_each_in_column(self.n, j, |i, _| visit(i, j));
-        }
+        self.for_each_stored(|i, j, _| visit(i, j));
         self.for_each_mass_entry(|i, j, _| visit(i, j));
+    }
+
+    /// Calls `visit(row, column, position)` for each stored value of `J`.
+    #[inline(always)]
+    pub fn for_each_stored(&self, mut visit: impl FnMut(usize, usize, usize)) {
+        for j in 0..self.n {
+            self.structure.for_each_in_column(
+                self.n,
+                j,
+                #[inline(always)]
+                |i, position| visit(i, j, position),
+            );
+        }
     }
 
     /// Calls `visit(row, column, term)` for terms whose sums are the member for `shift`.
@@ -131,92 +223,76 @@ impl Pencil<'_> {
         shift: &Shift<E>,
         mut visit: impl FnMut(usize, usize, E),
     ) {
-        for j in 0..self.n {
-            self.structure.for_each_in_column(
-                self.n,
-                j,
-                #[inline(always)]
-                |i, position| visit(i, j, self.stiff_part(isa, shift, position)),
-            );
-        }
+        self.for_each_stored(
+            #[inline(always)]
+            |i, j, position| visit(i, j, self.stiff_part(isa, shift, position)),
+        );
         self.for_each_mass_entry(
             #[inline(always)]
             |i, j, m| visit(i, j, E::real(m)),
         );
     }
 
-    /// Adds the member for `shift` to `target`, whose entry `(i, j)` is at `place(i, j)`.
+    /// Writes the member for `shift` as a dense matrix, column by column.
     #[inline(always)]
-    pub fn add_to<E: Element>(
-        &self,
-        isa: impl Isa,
-        shift: &Shift<E>,
-        target: &mut [E],
-        place: impl Fn(usize, usize) -> usize,
-    ) {
+    pub fn write_dense<E: Element>(&self, isa: impl Isa, shift: &Shift<E>, target: &mut [E]) {
+        let n = self.n;
+        if let Structure::Dense = self.structure {
+            for (position, entry) in target.iter_mut().enumerate() {
+                *entry = self.stiff_part(isa, shift, position);
+            }
+            return self.for_each_mass_entry(
+                #[inline(always)]
+                |i, j, m| target[i + j * n] = target[i + j * n].plus(isa, E::real(m)),
+            );
+        }
+        target.fill(E::default());
         self.for_each_term(
             isa,
             shift,
             #[inline(always)]
-            |i, j, term| {
-                let entry = &mut target[place(i, j)];
-                *entry = entry.plus(isa, term);
-            },
+            |i, j, term| target[i + j * n] = target[i + j * n].plus(isa, term),
         );
     }
 
-    /// Writes the member for `shift` of a dense pencil, column by column.
+    /// Adds `factor J x` to `sum`.
     #[inline(always)]
-    pub fn write_dense<E: Element>(&self, isa: impl Isa, shift: &Shift<E>, target: &mut [E]) {
-        for (position, entry) in target.iter_mut().enumerate() {
-            *entry = self.stiff_part(isa, shift, position);
-        }
-        self.add_mass_to(isa, target, |i, j| i + j * self.n);
-    }
-
-    /// Adds `M` to `target`, whose entry `(i, j)` is at `place(i, j)`.
-    #[inline(always)]
-    pub fn add_mass_to<E: Element>(
+    pub fn add_jacobian_times<E: Element>(
         &self,
         isa: impl Isa,
-        target: &mut [E],
-        place: impl Fn(usize, usize) -> usize,
+        transpose: Transpose,
+        factor: E,
+        x: &[E],
+        sum: &mut [E],
     ) {
-        self.for_each_mass_entry(
+        if let (Structure::Dense, Transpose::No) = (self.structure, transpose) {
+            return add_product(isa, self.jacobian, factor, x, sum);
+        }
+        self.for_each_stored(
             #[inline(always)]
-            |i, j, m| {
-                let entry = &mut target[place(i, j)];
-                *entry = entry.plus(isa, E::real(m));
+            |i, j, position| {
+                let (i, j) = transpose.place(i, j);
+                sum[i] = sum[i].add_scaled(isa, x[j].times(isa, factor), self.jacobian[position]);
             },
         );
     }
 
-    /// Adds `factor ∂f/∂y x` to `sum`.
+    /// Adds `M x` to `sum`. For vectors of twice the size, the mass matrix is `diag(I, M)`.
     #[inline(always)]
-    pub fn add_jacobian_times<E: Element>(&self, isa: impl Isa, factor: E, x: &[E], sum: &mut [E]) {
-        if let Structure::Dense = self.structure {
-            return crate::lu::add_product(isa, self.jacobian, factor, x, sum);
-        }
-        for (j, x) in x.iter().enumerate() {
-            let x = x.times(isa, factor);
-            self.structure.for_each_in_column(
-                self.n,
-                j,
-                #[inline(always)]
-                |i, position| sum[i] = sum[i].add_scaled(isa, x, self.jacobian[position]),
-            );
-        }
-    }
-
-    /// Adds `M x` to `sum`, both whole states: for second order the mass matrix is `diag(I, M)`.
-    #[inline(always)]
-    pub fn add_mass_times<E: Element>(&self, isa: impl Isa, x: &[E], sum: &mut [E]) {
+    pub fn add_mass_times<E: Element>(
+        &self,
+        isa: impl Isa,
+        transpose: Transpose,
+        x: &[E],
+        sum: &mut [E],
+    ) {
         let identity = if self.mass.is_some() { x.len() - self.n } else { x.len() };
         for (sum, &x) in sum[..identity].iter_mut().zip(x) {
             *sum = sum.plus(isa, x);
         }
         for &(i, j, m) in self.mass.unwrap_or(&[]) {
-            sum[identity + i] = sum[identity + i].add_scaled(isa, x[identity + j], m);
+            let (i, j) = transpose.place(identity + i, identity + j);
+            sum[i] = sum[i].add_scaled(isa, x[j], m);
         }
     }
 

@@ -16,7 +16,7 @@ pub mod internal {
     pub use crate::convergence::ConvergenceTest;
     pub use crate::dense_output::{CUBIC, DenseOutput, Outline};
     pub use crate::jacobian::{
-        Effort, Jacobian, Linearization, NewtonMatrix, Point, Renewal, Work, setback,
+        Effort, Jacobian, Linearization, NewtonMatrix, Point, Renewal, Work, request, setback,
     };
     pub use crate::mass::{DaeAbility, InverseMass, constraints};
     pub use crate::newton::{MOST_DECAY, StageEquations, iterate};

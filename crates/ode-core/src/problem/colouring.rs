@@ -1,7 +1,11 @@
 //! Groups of columns that share no row, so that one evaluation of `f` differentiates them all
 //! (Curtis, Powell & Reid 1974).
 
-use super::{Pattern, Structure, starts};
+use super::structure::{Pattern, Structure, starts};
+
+/// The most words of colours that a row remembers, which bounds the work for each entry. The
+/// colouring is the greedy one as long as it needs no more than 64 times as many colours.
+const MAX_WORDS: usize = 64;
 
 /// The columns of a Jacobian, divided into groups.
 #[derive(Debug)]
@@ -48,30 +52,49 @@ impl Colouring {
     }
 }
 
-/// Gives each column the least colour that none of its rows has yet.
+/// The colours that the columns so far have in one row, as words of 64 bits.
+#[derive(Clone, Default)]
+struct RowColours {
+    /// The words before this one count as full.
+    floor: usize,
+    /// The later words that are not empty, each with its index, in increasing order.
+    words: Vec<(usize, u64)>,
+}
+
+impl RowColours {
+    fn insert(&mut self, index: usize, bits: u64) {
+        match self.words.binary_search_by_key(&index, |&(index, _)| index) {
+            Ok(place) => self.words[place].1 |= bits,
+            Err(place) => self.words.insert(place, (index, bits)),
+        }
+        if self.words.len() > MAX_WORDS {
+            self.floor = self.words.remove(0).0 + 1;
+        }
+    }
+}
+
+/// Gives each column the least colour that none of its rows has yet. Time and memory are linear in
+/// the number of entries, even if a dense row calls for `n` colours.
 fn greedy(pattern: &Pattern, n: usize) -> Vec<usize> {
-    // The colours in each row, as bits: a full row then costs n / 64 words a column, not n.
-    let mut rows: Vec<Vec<u64>> = vec![Vec::new(); n];
-    let mut taken = Vec::new();
+    let mut rows = vec![RowColours::default(); n];
+    // Each word holds the colours that are taken for the column named beside it.
+    let mut taken = vec![(usize::MAX, 0u64); n / 64 + 2];
     (0..n)
         .map(|j| {
-            taken.clear();
+            let mut index = 0;
             for (i, _) in pattern.column(j) {
-                taken.resize(taken.len().max(rows[i].len()), 0);
-                taken
-                    .iter_mut()
-                    .zip(&rows[i])
-                    .for_each(|(taken, row): (&mut u64, _)| *taken |= row);
-            }
-            let word = taken.iter().position(|&word| word != u64::MAX).unwrap_or(taken.len());
-            let bit = taken.get(word).map_or(0, |word| word.trailing_ones());
-            for (i, _) in pattern.column(j) {
-                if rows[i].len() <= word {
-                    rows[i].resize(word + 1, 0);
+                index = index.max(rows[i].floor);
+                for &(index, bits) in &rows[i].words {
+                    let (column, before) = taken[index];
+                    taken[index] = (j, if column == j { before | bits } else { bits });
                 }
-                rows[i][word] |= 1 << bit;
             }
-            64 * word + bit as usize
+            while taken[index] == (j, u64::MAX) {
+                index += 1;
+            }
+            let bit = if taken[index].0 == j { taken[index].1.trailing_ones() } else { 0 };
+            pattern.column(j).for_each(|(i, _)| rows[i].insert(index, 1 << bit));
+            64 * index + bit as usize
         })
         .collect()
 }

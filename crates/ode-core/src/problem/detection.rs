@@ -12,12 +12,27 @@ use super::{Colouring, Pattern, Probe, Structure, System};
 use crate::Error;
 use crate::error::Purpose;
 use crate::memory::Budget;
+use crate::stepping::norm;
 use crate::stepping::scatter::scatter;
 
 /// The relative size of a disturbance. What even this leaves within rounding, no iteration needs.
 const DISTURBANCE: f64 = 1e-3;
 /// A matrix with more than this share of nonzero entries is best stored whole.
 const DENSE_SHARE: f64 = 0.5;
+
+/// The same point with its small components raised to the size of the largest, or to 1; `None` if
+/// it has none. The terms of a value such as 1e-40, in the tail of a pulse, vanish in the rounding
+/// of any other term, though they matter as soon as the value has grown.
+fn lift(probe: &Probe) -> Option<Probe> {
+    let size = norm::largest(probe.sizes.iter().copied()).max(1.0);
+    let is_small = |k: usize| probe.sizes[k] < DISTURBANCE * size;
+    let mut lifted = (0..probe.y.len()).any(is_small).then(|| probe.clone())?;
+    for k in (0..probe.y.len()).filter(|&k| is_small(k)) {
+        lifted.sizes[k] = 0.5 * (1.0 + scatter(k)) * size;
+        lifted.y[k] = lifted.sizes[k].copysign(probe.y[k]);
+    }
+    Some(lifted)
+}
 
 /// The structure of the Jacobian; for second order, one that covers both blocks.
 pub(super) fn detect(
@@ -28,7 +43,8 @@ pub(super) fn detect(
     let (n, len) = (system.equations(), system.dimension());
     // A made-up state at which the model fails tells nothing, and is no fault of the model.
     let mut bases = Vec::new();
-    for probe in probes {
+    let lifted = probes.last().and_then(lift);
+    for probe in probes.iter().chain(&lifted) {
         let mut slope = vec![0.0; len];
         if system.rhs(probe.t, &probe.y, &mut slope).is_ok() {
             bases.push((probe, slope));

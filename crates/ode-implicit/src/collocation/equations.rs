@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use ode_core::Error;
 use ode_core::internal::{Mass, Setback, Step, System, norm};
 use ode_linalg::internal::{F4, Isa, Sweep, unhoisted};
-use ode_newton::internal::{Linearization, Point, Renewal, StageEquations};
+use ode_newton::internal::{Linearization, Point, Renewal, StageEquations, request, setback};
 
 use super::filters::MAX_STAGES;
 use super::formula::Formula;
@@ -55,7 +55,10 @@ impl<I: Isa, const S: usize> StageEquations for Equations<'_, I, S> {
         let (matrix, pencil) = self.linearization.parts();
         let mut iteration =
             Iteration::new(&self.formula.spread.a, self.step.h, system.mass(), stages);
-        matrix.system.correct(self.isa, pencil, &mut iteration, &mut matrix.scratch);
+        matrix
+            .system
+            .correct(self.isa, request(pencil), &mut iteration, &mut matrix.scratch)
+            .map_err(setback)?;
         Ok(iteration.norm(self.isa))
     }
 

@@ -8,7 +8,7 @@ use ode_linalg::internal::{
     Breakdown, Cost, Cpu, Diagonalised, F4, Form, Isa, Kronecker, Pencil, PencilBuf, StageSystem,
     Triangular, TriangularBasis,
 };
-use ode_newton::internal::NewtonMatrix;
+use ode_newton::internal::{NewtonMatrix, request};
 
 use super::filters::FilterPair;
 use super::formula::Formula;
@@ -65,7 +65,12 @@ impl Matrix {
             (None, Spectrum::Distinct(_)) => {
                 let bases =
                     formulas.iter().filter_map(|formula| Some(&formula.modal.as_ref()?.basis));
-                StageSystem::Diagonalised(Diagonalised::new(bases, pencil, setup)?)
+                let mut system = Diagonalised::new(bases, pencil, setup)?;
+                // A fixed step iterates to rounding, and seldom factors.
+                if setup.adaptive {
+                    system.allow_iteration(pencil, setup)?;
+                }
+                StageSystem::Diagonalised(system)
             }
         };
         let vectors =
@@ -98,8 +103,7 @@ impl Matrix {
             return self.apply_by_stages(pencil, filters);
         };
         let (first, second) = self.scratch[..2 * blocks].split_at_mut(blocks);
-        system.probe::<S>(isa, pencil, &filters.on_modes, first, second);
-        Ok(())
+        system.probe::<S>(isa, request(pencil), &filters.on_modes, first, second)
     }
 
     #[inline(never)]
@@ -111,7 +115,7 @@ impl Matrix {
         let (n, x): (usize, &mut [f64]) = (pencil.dimension(), cast_slice_mut(&mut self.scratch));
         let (stages, stride) = (self.formula.stages, n.next_multiple_of(4));
         (1..stages).for_each(|j| x.copy_within(..stride, j * stride));
-        self.system.solve_in_place(&pencil.view(), x, stride);
+        self.system.solve_in_place(request(pencil), x, stride)?;
         for i in 0..n {
             let sums = filters
                 .on_stages
@@ -141,7 +145,7 @@ impl NewtonMatrix for Matrix {
     fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
         let (n, blocks) = (v.len(), v.len().div_ceil(4));
         match (&mut self.system, &self.formula.modal) {
-            (StageSystem::Triangular(system), _) => system.solve_single(&pencil.view(), v),
+            (StageSystem::Triangular(system), _) => system.solve_single(request(pencil), v)?,
             (_, Some(modal)) => {
                 self.scratch[blocks - 1] = F4::default();
                 cast_slice_mut(&mut self.scratch)[..n].copy_from_slice(v);

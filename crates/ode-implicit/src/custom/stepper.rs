@@ -10,11 +10,12 @@ use ode_core::internal::{
 };
 use ode_linalg::BandOrdering;
 use ode_linalg::internal::{
-    Breakdown, Cost, Form, Kronecker, Pencil, PencilBuf, ShiftedLu, StageSystem, Triangular,
+    Breakdown, Cost, Form, Kronecker, LinearSolver, Pencil, PencilBuf, Shift, ShiftedLu,
+    StageSystem, Triangular,
 };
 use ode_newton::internal::{
     CUBIC, ConvergenceTest, DenseOutput, Effort, InverseMass, Linearization, NewtonMatrix, Point,
-    Renewal, StageEquations, iterate,
+    Renewal, StageEquations, iterate, request, setback,
 };
 
 use super::formula::{Combination, Formula};
@@ -53,7 +54,9 @@ impl Matrices {
 impl NewtonMatrix for Matrices {
     fn setup(&mut self, pencil: &Pencil<'_>, h: f64, _: bool) -> Result<(), Breakdown> {
         self.stages.factor(pencil, h)?;
-        self.filter.as_mut().map_or(Ok(()), |lu| lu.factor(pencil, self.gamma * h, 1))
+        self.filter
+            .as_mut()
+            .map_or(Ok(()), |lu| lu.setup(pencil, &Shift::at(pencil, self.gamma * h, 1)))
     }
 
     fn gamma(&self) -> f64 {
@@ -62,9 +65,9 @@ impl NewtonMatrix for Matrices {
 
     fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
         if let Some(lu) = &mut self.filter {
-            lu.solve(&pencil.view(), v);
+            lu.solve(request(pencil), v)?;
         } else if let StageSystem::Triangular(stages) = &mut self.stages {
-            stages.solve_single(&pencil.view(), v);
+            stages.solve_single(request(pencil), v)?;
         }
         Ok(())
     }
@@ -276,7 +279,7 @@ impl StageEquations for Stages<'_> {
             (0..n).for_each(|i| residual[i] -= system.mass_times(i, increment));
         }
         let (matrices, pencil) = linearization.parts();
-        matrices.stages.solve_in_place(&pencil.view(), corrections, n);
+        matrices.stages.solve_in_place(request(pencil), corrections, n).map_err(setback)?;
         system.stats.newton_iterations += 1;
         let starts = corrections.chunks_exact_mut(n).zip(&formula.is_start);
         starts.filter(|pair| *pair.1).for_each(|(stage, _)| stage.fill(0.0));

@@ -6,15 +6,16 @@ use ode_core::analysis::Complex64;
 use ode_core::internal::coefficients::{GAUSS4, GAUSS6};
 use ode_core::internal::{Purpose, Setup};
 use ode_linalg::internal::{
-    Breakdown, Cost, Element, Pack, Pencil, PencilBuf, Portable, ShiftedLu,
+    Breakdown, Cost, Element, LinearSolver, Pack, Pencil, PencilBuf, Portable, Shift, ShiftedLu,
+    Transpose,
 };
-use ode_newton::internal::NewtonMatrix;
+use ode_newton::internal::{NewtonMatrix, request};
 
 use super::NirkIteration;
 use super::formula::{Formula, Fractions, Order, Unknowns};
 
 pub(super) enum Factors {
-    Power(Power),
+    Power(Box<Power>),
     Exact(Box<Exact>),
 }
 
@@ -43,11 +44,11 @@ impl Factors {
     ) -> Result<Self, Error> {
         let n = pencil.dimension();
         if iteration == NirkIteration::SingleLu || formula.order == Order::Two {
-            return Ok(Self::Power(Power {
+            return Ok(Self::Power(Box::new(Power {
                 lu: ShiftedLu::new(pencil, setup)?,
                 exponent: formula.order as usize / 2,
                 vectors: [setup.budget.vector(n)?, setup.budget.vector(n)?],
-            }));
+            })));
         }
         let gauss = if formula.order == Order::Four { &GAUSS4 } else { &GAUSS6 };
         Ok(Self::Exact(Box::new(Exact {
@@ -61,15 +62,19 @@ impl Factors {
     /// The rate of convergence in the stiffest components, even with the true Jacobian.
     pub fn inherent_rate(&self) -> f64 {
         match self {
-            Self::Power(Power { exponent: 2, .. }) => 1.0 / 3.0,
-            Self::Power(Power { exponent: 3, .. }) => 0.8,
+            Self::Power(power) if power.exponent == 2 => 1.0 / 3.0,
+            Self::Power(power) if power.exponent == 3 => 0.8,
             _ => 0.0,
         }
     }
 
     /// Replaces the residuals of the first `U` unknowns by their corrections.
     #[inline(always)]
-    pub fn correct<const U: usize>(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
+    pub fn correct<const U: usize>(
+        &mut self,
+        pencil: &Pencil<'_>,
+        residuals: &mut [Unknowns],
+    ) -> Result<(), Breakdown> {
         match self {
             Self::Power(power) => power.correct(pencil, residuals),
             Self::Exact(exact) => exact.correct::<U>(pencil, residuals),
@@ -80,10 +85,12 @@ impl Factors {
 impl NewtonMatrix for Factors {
     fn setup(&mut self, pencil: &Pencil<'_>, h: f64, _: bool) -> Result<(), Breakdown> {
         match self {
-            Self::Power(power) => power.lu.factor(pencil, h * power.gamma(), 1),
+            Self::Power(power) => power.lu.setup(pencil, &Shift::at(pencil, h * power.gamma(), 1)),
             Self::Exact(exact) => {
                 let Fractions { shifts, count, .. } = exact.fractions;
-                exact.lu.factor(pencil, cast(shifts.map(|shift| shift * h)), count)
+                exact
+                    .lu
+                    .setup(pencil, &Shift::at(pencil, cast(shifts.map(|shift| shift * h)), count))
             }
         }
     }
@@ -98,16 +105,15 @@ impl NewtonMatrix for Factors {
     /// Where the only shift `μ` is complex, the real part of
     /// `(μ/γ) (M - μhJ)⁻¹ v` stands in, which has the same limits for small and for large `hJ`.
     fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
-        let pencil = &pencil.view();
         match self {
-            Self::Power(power) => power.lu.solve(pencil, v),
+            Self::Power(power) => power.lu.solve(request(pencil), v)?,
             Self::Exact(exact) => {
                 let Complex64 { re, im } = exact.fractions.shifts[0];
                 let ratio = im / re;
                 for (lanes, &v) in exact.lanes.iter_mut().zip(&*v) {
                     *lanes = cast([v, ratio * v, 0.0, 0.0]);
                 }
-                exact.lu.solve(pencil, &mut exact.lanes);
+                exact.lu.solve(request(pencil), &mut exact.lanes)?;
                 for (v, &lanes) in v.iter_mut().zip(&exact.lanes) {
                     *v = cast::<_, [f64; 4]>(lanes)[0];
                 }
@@ -118,7 +124,8 @@ impl NewtonMatrix for Factors {
 
     fn cost(&self) -> Cost {
         match self {
-            Self::Power(Power { lu, exponent, .. }) => {
+            Self::Power(power) => {
+                let Power { lu, exponent, .. } = &**power;
                 Cost { solve: *exponent as f64 * lu.cost().solve, ..lu.cost() }
             }
             Self::Exact(exact) => exact.lu.cost(),
@@ -132,20 +139,29 @@ impl Power {
     }
 
     /// The slopes have just been evaluated one from another, so only `Δ` has a residual.
-    fn correct(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
+    fn correct(
+        &mut self,
+        pencil: &Pencil<'_>,
+        residuals: &mut [Unknowns],
+    ) -> Result<(), Breakdown> {
         let [x, weighted] = &mut self.vectors;
         x.iter_mut().zip(&*residuals).for_each(|(x, residual)| *x = residual[0]);
         for _ in 0..self.exponent {
             times_mass(pencil, x, weighted);
-            self.lu.solve(pencil, x);
+            self.lu.solve(request(pencil), x)?;
         }
         residuals.iter_mut().zip(&*x).for_each(|(residual, &x)| *residual = [x, 0.0, 0.0, 0.0]);
+        Ok(())
     }
 }
 
 impl Exact {
     #[inline(always)]
-    fn correct<const U: usize>(&mut self, pencil: &Pencil<'_>, residuals: &mut [Unknowns]) {
+    fn correct<const U: usize>(
+        &mut self,
+        pencil: &Pencil<'_>,
+        residuals: &mut [Unknowns],
+    ) -> Result<(), Breakdown> {
         let Fractions { left, right, direct, .. } = &self.fractions;
         let lanes: &mut [[f64; 4]] = cast_slice_mut(&mut self.lanes);
         for (lanes, residual) in lanes.iter_mut().zip(&*residuals) {
@@ -156,7 +172,7 @@ impl Exact {
             *lanes = sum;
         }
         times_mass(pencil, &mut self.lanes, &mut self.weighted);
-        self.lu.solve(pencil, &mut self.lanes);
+        self.lu.solve(request(pencil), &mut self.lanes)?;
         let dot = |a: &[f64; 4], b: &[f64; 4]| {
             (a[0] * b[0] + a[1] * b[1]) + if U > 2 { a[2] * b[2] + a[3] * b[3] } else { -0.0 }
         };
@@ -166,6 +182,7 @@ impl Exact {
                 residual[m] = dot(&right[m], &cast(lanes)) + if m < 2 { -0.0 } else { shared };
             }
         }
+        Ok(())
     }
 }
 
@@ -176,6 +193,6 @@ fn times_mass<E: Element>(pencil: &Pencil<'_>, x: &mut [E], scratch: &mut [E]) {
         let factor = &mut scratch[..x.len()];
         factor.copy_from_slice(x);
         x.fill(E::default());
-        pencil.add_mass_times(Portable, factor, x);
+        pencil.add_mass_times(Portable, Transpose::No, factor, x);
     }
 }

@@ -9,7 +9,7 @@ use ode_core::internal::{
 };
 use ode_newton::internal::{
     CUBIC, ConvergenceTest, DenseOutput, Effort, Linearization, Outline, Point, Renewal,
-    StageEquations, iterate,
+    StageEquations, iterate, setback,
 };
 
 use super::estimate::{Estimator, error_order};
@@ -76,7 +76,7 @@ impl<const S: usize, const U: usize> StageEquations for Equations<'_, S, U> {
 
     fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback> {
         let (factors, pencil) = self.linearization.parts();
-        factors.correct::<U>(&pencil.view(), &mut self.iterate.corrections);
+        factors.correct::<U>(&pencil.view(), &mut self.iterate.corrections).map_err(setback)?;
         system.stats.newton_iterations += 1;
         Ok(self.iterate.correction_norm::<U>(self.step.weights))
     }

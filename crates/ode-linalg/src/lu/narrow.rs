@@ -6,11 +6,12 @@
 use ode_core::Error;
 use ode_core::internal::{Budget, Structure};
 
-use super::{Breakdown, Cost, Kernel, MAX_MULTIPLIER, Room};
+use super::factors::{Factors, Room, Stability};
 use crate::dispatch;
 use crate::element::Element;
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, Isa};
+use crate::solver::{Breakdown, Cost};
 
 pub(super) struct Narrow<E, const W: usize> {
     cpu: Cpu,
@@ -64,14 +65,15 @@ impl<E: Element, const W: usize> Narrow<E, W> {
         &mut self,
         isa: impl Isa,
         row: impl Fn(usize, Row<E, W>) -> Row<E, W>,
-    ) -> Result<(), Breakdown> {
+    ) -> Stability {
         let zero = E::default();
         // The rows of -U and the negated reciprocal pivots, from the row above upwards.
         let (mut above, mut negated) = ([[zero; W]; W], [zero; W]);
-        let mut squares = zero;
+        let mut stability = Stability::Assured;
         let rows = self.lower.get().iter_mut().zip(self.pivots.get()).zip(self.upper.get());
         for (i, ((lower, pivot), upper)) in rows.enumerate() {
             let mut a = row(i, Row { lower: *lower, diagonal: *pivot, upper: *upper });
+            let diagonal = a.diagonal;
             for k in (0..W).rev() {
                 let l = a.lower[k];
                 for m in 0..W {
@@ -83,9 +85,9 @@ impl<E: Element, const W: usize> Narrow<E, W> {
                     *entry = entry.add_product(isa, l, above[k][m]);
                 }
                 lower[k] = l.times(isa, negated[k]);
-                squares = squares.add_squares(isa, lower[k]);
             }
             *pivot = a.diagonal.reciprocal(isa);
+            stability.note_pivot(isa, diagonal, *pivot);
             for k in (1..W).rev() {
                 (above[k], negated[k]) = (above[k - 1], negated[k - 1]);
             }
@@ -95,10 +97,7 @@ impl<E: Element, const W: usize> Narrow<E, W> {
             }
             *upper = above[0];
         }
-        // A pivot that is not finite spoils the next row's multipliers; only the last has none.
-        let is_stable = squares.is_within(isa, MAX_MULTIPLIER * MAX_MULTIPLIER, E::real(1.0))
-            && negated[0].is_finite(isa);
-        if is_stable { Ok(()) } else { Err(Breakdown::Unstable) }
+        stability
     }
 }
 
@@ -143,10 +142,26 @@ fn recur<E: Element, const W: usize>(
     x
 }
 
-impl<E: Element, const W: usize> Kernel<E> for Narrow<E, W> {
-    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown> {
+/// `x` plus the first of the `pending` sums. Its products with `factors` are added to the next ones.
+#[inline(always)]
+fn pass_on<E: Element, const W: usize>(
+    isa: impl Isa,
+    x: E,
+    factors: &[E; W],
+    pending: &mut [E; W],
+) -> E {
+    let x = x.plus(isa, pending[0]);
+    for k in 0..W {
+        pending[k] =
+            pending.get(k + 1).copied().unwrap_or_default().add_product(isa, factors[k], x);
+    }
+    x
+}
+
+impl<E: Element, const W: usize> Factors<E> for Narrow<E, W> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<Stability, Breakdown> {
         let is_exact_fit = matches!(*pencil.structure, Structure::Banded { lower, upper } if lower == W && upper == W);
-        dispatch!(self.cpu, |isa| {
+        Ok(dispatch!(self.cpu, |isa| {
             if pencil.is_plain() && is_exact_fit {
                 let negated_shift = shift.jacobian.scaled(isa, -1.0);
                 self.eliminate(
@@ -162,7 +177,7 @@ impl<E: Element, const W: usize> Kernel<E> for Narrow<E, W> {
                     |_, stored| stored,
                 )
             }
-        })
+        }))
     }
 
     fn solve(&mut self, x: &mut [E]) {
@@ -175,6 +190,20 @@ impl<E: Element, const W: usize> Kernel<E> for Narrow<E, W> {
             let mut recent = [E::default(); W];
             for (x, upper) in x.iter_mut().zip(upper).rev() {
                 *x = recur(isa, *x, upper, &mut recent);
+            }
+        });
+    }
+
+    fn solve_transposed(&mut self, x: &mut [E]) {
+        let (lower, pivots, upper) = (&self.lower.values, &self.pivots.values, &self.upper.values);
+        dispatch!(self.cpu, |isa| {
+            let mut pending = [E::default(); W];
+            for ((x, upper), pivot) in x.iter_mut().zip(upper).zip(pivots) {
+                *x = pivot.times(isa, pass_on(isa, *x, upper, &mut pending));
+            }
+            let mut pending = [E::default(); W];
+            for (x, lower) in x.iter_mut().zip(lower).rev() {
+                *x = pass_on(isa, *x, lower, &mut pending);
             }
         });
     }

@@ -1,307 +1,206 @@
-//! The lanes of a pack, divided among narrower kernels and among two threads.
+//! The lanes of a pack, each with factors of its own, and half of them for a second thread.
 //!
-//! Which kernel takes a lane never depends on the number of threads, so neither does the result.
+//! Large factors fill their vectors with rows. Each lane is then best alone: a real one costs less,
+//! and less is read at a time. The results do not depend on the number of threads.
 
 use bytemuck::cast_slice_mut;
 use num_complex::Complex64;
 use ode_core::Error;
-use ode_core::internal::{Budget, Purpose, Setup, Structure};
+use ode_core::internal::{Budget, Purpose, Setup};
 
+use super::factors::{Boxed, Factors, Room, Stability};
 use super::worker::{Job, Worker};
-use super::{Breakdown, Cost, Kernel, Room};
 use crate::element::{Element, Pack};
-use crate::pencil::{Entry, Pencil, Shift};
+use crate::pencil::{Pencil, PencilBuf, Shift, Transpose};
+use crate::solver::{Breakdown, Cost};
 
 /// The cycles of work from which it pays to hand it, and its data, to another processor.
 const SHARED_FROM: f64 = 2e4;
-/// The cycles of a factorisation from which it pays to start a thread.
-const THREAD_FROM: f64 = 1e5;
 
-/// The shifts of all lanes, whatever the pack.
-type Shifts = Shift<Pack<2>>;
-
-/// Which lanes a kernel takes, and when.
-#[derive(Clone, Copy)]
-pub(super) enum Role {
-    /// The first, if its shift is real. Its right-hand sides are then real too.
-    Real,
-    /// This one, unless it is the first and real.
-    Complex(usize),
-    /// This one and the next.
-    Pair(usize),
+struct Lane {
+    index: usize,
+    /// The first lane has real factors too. If its shift is real, so are its right-hand sides.
+    real: Option<Boxed<f64>>,
+    complex: Boxed<Complex64>,
+    /// Its shift, if it is needed.
+    shift: Option<Shift<Complex64>>,
+    x: Room<Complex64>,
 }
 
-impl Role {
-    fn lane(self) -> usize {
-        match self {
-            Self::Real => 0,
-            Self::Complex(lane) | Self::Pair(lane) => lane,
+fn is_real(shift: &Shift<Complex64>) -> bool {
+    shift.jacobian.im == 0.0 && shift.damping.im == 0.0
+}
+
+impl Lane {
+    fn factor(&mut self, pencil: &Pencil<'_>) -> Result<(Stability, Cost), Breakdown> {
+        match (&self.shift, &mut self.real) {
+            (None, _) => Ok((Stability::Assured, Cost::default())),
+            (Some(shift), Some(real)) if is_real(shift) => {
+                let shift =
+                    Shift { jacobian: shift.jacobian.re, damping: shift.damping.re, lanes: 1 };
+                Ok((real.factor(pencil, &shift)?, real.cost()))
+            }
+            (Some(shift), _) => Ok((self.complex.factor(pencil, shift)?, self.complex.cost())),
         }
     }
 
-    fn is_needed(self, shifts: &Shifts) -> bool {
-        let is_real = shifts.jacobian.lane(0).im == 0.0 && shifts.damping.lane(0).im == 0.0;
-        match self {
-            Self::Real => is_real,
-            Self::Complex(lane) => lane < shifts.lanes && !(lane == 0 && is_real),
-            Self::Pair(lane) => lane < shifts.lanes,
-        }
-    }
-}
-
-/// The element whose lanes are those of `from`, starting at `first`.
-#[inline(always)]
-fn lanes_of<E: Element>(from: &impl Element, first: usize, count: usize) -> E {
-    let mut element = E::default();
-    (0..E::LANES).for_each(|k| element.set_lane(k, from.lane(first + k.min(count - 1))));
-    element
-}
-
-fn shift_of<E: Element>(shift: &Shift<impl Element>, first: usize) -> Shift<E> {
-    let lanes = E::LANES.min(shift.lanes - first);
-    let (jacobian, damping) = (&shift.jacobian, &shift.damping);
-    Shift {
-        jacobian: lanes_of(jacobian, first, lanes),
-        damping: lanes_of(damping, first, lanes),
-        lanes,
-    }
-}
-
-/// A kernel for any element, with the vector that it solves for.
-trait Solver: Send {
-    fn factor(
-        &mut self,
-        pencil: &Pencil<'_>,
-        shifts: &Shifts,
-        lane: usize,
-    ) -> Result<(), Breakdown>;
-    /// Copies its lanes, from `lane` on, out of packs of `width` lanes; `store` copies them back.
-    fn load(&mut self, packs: &[Complex64], width: usize, lane: usize);
-    fn store(&mut self, packs: &mut [Complex64], width: usize, lane: usize);
-    fn solve(&mut self);
-    fn cost(&self) -> Cost;
-}
-
-impl<E: Element> Solver for (Box<dyn Kernel<E>>, Room<E>) {
-    fn factor(
-        &mut self,
-        pencil: &Pencil<'_>,
-        shifts: &Shifts,
-        lane: usize,
-    ) -> Result<(), Breakdown> {
-        self.0.factor(pencil, &shift_of(shifts, lane))
-    }
-
-    fn load(&mut self, packs: &[Complex64], width: usize, lane: usize) {
-        for (x, pack) in self.1.get().iter_mut().zip(packs.chunks_exact(width)) {
-            (0..E::LANES).for_each(|k| x.set_lane(k, pack[lane + k]));
-        }
-    }
-
-    fn store(&mut self, packs: &mut [Complex64], width: usize, lane: usize) {
-        for (x, pack) in self.1.get().iter().zip(packs.chunks_exact_mut(width)) {
-            (0..E::LANES).for_each(|k| pack[lane + k] = x.lane(k));
-        }
-    }
-
-    fn solve(&mut self) {
-        self.0.solve(self.1.get());
-    }
-
-    fn cost(&self) -> Cost {
-        self.0.cost()
-    }
-}
-
-/// The kernels for half of the lanes.
-#[derive(Default)]
-struct Half {
-    solvers: Vec<(Role, Box<dyn Solver>)>,
-    shifts: Shifts,
-}
-
-impl Half {
-    /// The kernels that the shifts need, each with its first lane.
-    fn needed(&mut self) -> impl Iterator<Item = (usize, &mut Box<dyn Solver>)> {
-        let needed = self.solvers.iter_mut().filter(|(role, _)| role.is_needed(&self.shifts));
-        needed.map(|(role, solver)| (role.lane(), solver))
-    }
-
-    fn factor(&mut self, pencil: &Pencil<'_>) -> Result<Cost, Breakdown> {
-        let shifts = self.shifts;
-        self.needed().try_fold(Cost::default(), |cost, (lane, solver)| {
-            solver.factor(pencil, &shifts, lane)?;
-            Ok(sum(cost, solver.cost()))
-        })
-    }
-}
-
-fn sum(a: Cost, b: Cost) -> Cost {
-    Cost { factor: a.factor + b.factor, solve: a.solve + b.solve }
-}
-
-/// A copy of a pencil, which another thread can read without borrowing it.
-struct PencilCopy {
-    n: usize,
-    structure: Structure,
-    jacobian: Vec<f64>,
-    damping: Option<Vec<f64>>,
-    mass: Option<Vec<Entry>>,
-}
-
-impl PencilCopy {
-    fn reserve(pencil: &Pencil<'_>, budget: &mut Budget) -> Result<Self, Error> {
-        let (rows, columns) = pencil.structure.shape(pencil.n);
-        let mut matrix = || budget.reserved(rows, columns, Purpose::Matrix);
-        Ok(Self {
-            n: pencil.n,
-            structure: pencil.structure.clone(),
-            jacobian: matrix()?,
-            damping: pencil.damping.map(|_| matrix()).transpose()?,
-            mass: pencil.mass.map(<[Entry]>::to_vec),
-        })
-    }
-
-    fn update(&mut self, pencil: &Pencil<'_>) {
-        pencil.jacobian.clone_into(&mut self.jacobian);
-        pencil.damping.iter().zip(&mut self.damping).for_each(|(&new, own)| new.clone_into(own));
-        pencil.mass.iter().zip(&mut self.mass).for_each(|(&new, own)| new.clone_into(own));
-    }
-
-    fn pencil(&self) -> Pencil<'_> {
-        let Self { n, structure, jacobian, damping, mass } = self;
-        Pencil {
-            n: *n,
-            structure,
-            jacobian,
-            damping: damping.as_deref(),
-            mass: mass.as_deref(),
-            weights: &[],
+    fn solve(&mut self, transpose: Transpose) {
+        let (n, x) = (self.x.len, self.x.get());
+        match &mut self.real {
+            Some(real) if self.shift.as_ref().is_some_and(is_real) => {
+                let parts: &mut [f64] = cast_slice_mut(x);
+                (0..n).for_each(|i| parts[i] = parts[2 * i]);
+                real.solve_as(transpose, &mut parts[..n]);
+                (0..n).rev().for_each(|i| (parts[2 * i], parts[2 * i + 1]) = (parts[i], 0.0));
+            }
+            _ => self.complex.solve_as(transpose, x),
         }
     }
 }
 
 enum Task {
     Factor,
-    Solve,
+    Solve(Transpose),
 }
 
-/// The half that a second thread may take.
+/// Half of the lanes, with what a thread needs to work on them.
 #[derive(Default)]
-struct SecondHalf {
-    half: Half,
-    /// There is one if there is a thread.
-    copy: Option<PencilCopy>,
+struct Half {
+    lanes: Vec<Lane>,
+    /// A copy of the pencil, if there is a thread that cannot borrow it.
+    copy: Option<PencilBuf>,
     task: Option<Task>,
-    factored: Option<Result<Cost, Breakdown>>,
+    factored: Option<Result<(Stability, Cost), Breakdown>>,
 }
 
-impl Job for SecondHalf {
+fn join(a: (Stability, Cost), b: (Stability, Cost)) -> (Stability, Cost) {
+    (a.0.max(b.0), Cost { factor: a.1.factor + b.1.factor, solve: a.1.solve + b.1.solve })
+}
+
+fn factor(lanes: &mut [Lane], pencil: &Pencil<'_>) -> Result<(Stability, Cost), Breakdown> {
+    let none = (Stability::Assured, Cost::default());
+    lanes.iter_mut().try_fold(none, |all, lane| Ok(join(all, lane.factor(pencil)?)))
+}
+
+impl Half {
+    fn needed(&mut self) -> impl Iterator<Item = &mut Lane> {
+        self.lanes.iter_mut().filter(|lane| lane.shift.is_some())
+    }
+
+    fn load<E: Element>(&mut self, packs: &[E], transpose: Transpose) {
+        for Lane { index, x, .. } in self.needed() {
+            x.get().iter_mut().zip(packs).for_each(|(x, pack)| *x = pack.lane(*index));
+        }
+        self.task = Some(Task::Solve(transpose));
+    }
+
+    fn store<E: Element>(&mut self, packs: &mut [E]) {
+        for Lane { index, x, .. } in self.needed() {
+            x.get().iter().zip(&mut *packs).for_each(|(&x, pack)| pack.set_lane(*index, x));
+        }
+    }
+}
+
+impl Job for Half {
     fn run(&mut self) {
         match self.task.take() {
             Some(Task::Factor) => {
-                self.factored = self.copy.as_ref().map(|copy| self.half.factor(&copy.pencil()))
+                self.factored = self.copy.as_ref().map(|copy| factor(&mut self.lanes, &copy.view()))
             }
-            Some(Task::Solve) => self.half.needed().for_each(|(_, solver)| solver.solve()),
+            Some(Task::Solve(transpose)) => self.needed().for_each(|lane| lane.solve(transpose)),
             None => {}
         }
     }
 }
 
-/// A kernel for packs, made of kernels for some of their lanes.
+/// Factors for packs, made of factors for numbers.
 pub(super) struct PerLane {
-    n: usize,
-    lanes: usize,
     first: Half,
-    second: Worker<SecondHalf>,
-    /// What each half cost at the last factorisation.
-    costs: [Cost; 2],
+    second: Worker<Half>,
+    cost: Cost,
 }
 
 impl PerLane {
-    /// For `n × n` matrices in `lanes` lanes, as yet without kernels.
-    pub fn new(n: usize, lanes: usize) -> Self {
-        let second = Worker::new(SecondHalf::default());
-        Self { n, lanes, first: Half::default(), second, costs: Default::default() }
-    }
-
-    /// Takes a real kernel, and makes a complex one for each lane.
-    pub fn scalars(
-        n: usize,
+    /// Takes the `real` factors, and makes `complex` ones for each of this many `lanes`.
+    pub fn new(
+        pencil: &Pencil<'_>,
         lanes: usize,
-        real: Box<dyn Kernel<f64>>,
-        budget: &mut Budget,
-        mut complex: impl FnMut(&mut Budget) -> Result<Box<dyn Kernel<Complex64>>, Error>,
+        real: Boxed<f64>,
+        complex: impl Fn(&mut Budget) -> Result<Boxed<Complex64>, Error>,
+        setup: &mut Setup,
     ) -> Result<Self, Error> {
-        let mut per_lane = Self::new(n, lanes);
-        per_lane.add(Role::Real, real, budget)?;
-        for lane in 0..lanes {
-            per_lane.add(Role::Complex(lane), complex(budget)?, budget)?;
+        let (mut first, mut second) = (Half::default(), Half::default());
+        let (mut real, budget) = (Some(real), &mut setup.budget);
+        for index in 0..lanes {
+            let (complex, x) = (complex(budget)?, Room::new(pencil.n, 1, budget)?);
+            let half = if index < lanes / 2 { &mut first } else { &mut second };
+            half.lanes.push(Lane { index, real: real.take(), complex, shift: None, x });
         }
-        Ok(per_lane)
+        let has_thread = setup.threads > 1 && second.lanes[0].complex.cost().factor > SHARED_FROM;
+        if has_thread {
+            let (rows, columns) = pencil.structure.shape(pencil.n);
+            let blocks = 1 + usize::from(pencil.damping.is_some());
+            second.copy = Some(PencilBuf {
+                n: pencil.n,
+                structure: pencil.structure.clone(),
+                is_second_order: pencil.damping.is_some(),
+                values: budget.reserved(rows, blocks * columns, Purpose::Matrix)?,
+                mass: pencil.mass.map(<[_]>::to_vec),
+                weights: budget.reserved(pencil.n, blocks, Purpose::Workspace)?,
+            });
+        }
+        Ok(Self { first, second: Worker::new(second, has_thread), cost: Cost::default() })
     }
 
-    /// Adds a kernel. Whatever the shifts, each lane must fall to just one.
-    pub fn add<E: Element>(
-        &mut self,
-        role: Role,
-        kernel: Box<dyn Kernel<E>>,
-        budget: &mut Budget,
-    ) -> Result<(), Error> {
-        let solver = Box::new((kernel, Room::new(self.n, 1, budget)?));
-        let mut second = self.second.job();
-        let half = if role.lane() < self.lanes / 2 { &mut self.first } else { &mut second.half };
-        half.solvers.push((role, solver));
-        Ok(())
-    }
-
-    /// Gives the second half a thread, if one is allowed and would pay.
-    pub fn with_threads(mut self, pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
-        let pays = |(_, solver): &(Role, Box<dyn Solver>)| solver.cost().factor > THREAD_FROM;
-        if setup.threads > 1 && self.second.job().half.solvers.iter().any(pays) {
-            self.second.job().copy = Some(PencilCopy::reserve(pencil, &mut setup.budget)?);
-            self.second.start();
+    fn substitute<E: Element>(&mut self, transpose: Transpose, x: &mut [E]) {
+        self.second.job().load(x, transpose);
+        if self.cost.solve > 2.0 * SHARED_FROM {
+            self.second.call();
         }
-        Ok(self)
+        self.first.load(x, transpose);
+        self.first.run();
+        self.first.store(x);
+        self.second.finish().store(x);
     }
 }
 
-impl<const K: usize> Kernel<Pack<K>> for PerLane {
-    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<Pack<K>>) -> Result<(), Breakdown> {
+impl<const K: usize> Factors<Pack<K>> for PerLane {
+    fn factor(
+        &mut self,
+        pencil: &Pencil<'_>,
+        all: &Shift<Pack<K>>,
+    ) -> Result<Stability, Breakdown> {
         let mut second = self.second.job();
-        self.first.shifts = shift_of(shift, 0);
-        second.half.shifts = self.first.shifts;
-        if let Some(copy) = &mut second.copy {
-            copy.update(pencil);
+        for Lane { index, shift, .. } in self.first.lanes.iter_mut().chain(&mut second.lanes) {
+            let (jacobian, damping) = (all.jacobian.lane(*index), all.damping.lane(*index));
+            *shift = (*index < all.lanes).then_some(Shift { jacobian, damping, lanes: 1 });
+        }
+        if let Some(PencilBuf { values, mass, weights, .. }) = &mut second.copy {
+            pencil.jacobian.clone_into(values);
+            values.extend_from_slice(pencil.damping.unwrap_or(&[]));
+            pencil.mass.iter().zip(mass).for_each(|(&new, own)| new.clone_into(own));
+            pencil.weights.clone_into(weights);
             second.task = Some(Task::Factor);
         }
         drop(second);
         self.second.call();
-        let first = self.first.factor(pencil);
+        let first = factor(&mut self.first.lanes, pencil);
         let mut second = self.second.finish();
-        let factored = second.factored.take();
-        self.costs = [first?, factored.unwrap_or_else(|| second.half.factor(pencil))?];
-        Ok(())
+        let factored = second.factored.take().unwrap_or_else(|| factor(&mut second.lanes, pencil));
+        let stability;
+        (stability, self.cost) = join(first?, factored?);
+        Ok(stability)
     }
 
     fn solve(&mut self, x: &mut [Pack<K>]) {
-        let (x, width) = (cast_slice_mut(x), self.lanes);
-        let mut second = self.second.job();
-        second.half.needed().for_each(|(lane, solver)| solver.load(x, width, lane));
-        second.task = Some(Task::Solve);
-        drop(second);
-        if self.costs[1].solve > SHARED_FROM {
-            self.second.call();
-        }
-        for (lane, solver) in self.first.needed() {
-            solver.load(x, width, lane);
-            solver.solve();
-            solver.store(x, width, lane);
-        }
-        self.second.finish().half.needed().for_each(|(lane, solver)| solver.store(x, width, lane));
+        self.substitute(Transpose::No, x);
+    }
+
+    fn solve_transposed(&mut self, x: &mut [Pack<K>]) {
+        self.substitute(Transpose::Yes, x);
     }
 
     fn cost(&self) -> Cost {
-        sum(self.costs[0], self.costs[1])
+        self.cost
     }
 }

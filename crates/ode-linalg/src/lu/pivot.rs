@@ -2,6 +2,17 @@
 
 use crate::element::{Element, MAX_LANES};
 use crate::simd::Isa;
+use crate::solver::Breakdown;
+
+/// Refuses the pivot of this `column` unless its `reciprocal` is finite.
+#[inline(always)]
+pub(super) fn require_pivot<E: Element>(
+    isa: impl Isa,
+    reciprocal: E,
+    column: usize,
+) -> Result<(), Breakdown> {
+    if reciprocal.is_finite(isa) { Ok(()) } else { Err(Breakdown::Singular { column }) }
+}
 
 /// How far below the diagonal each lane found its pivot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Zeroable)]
@@ -21,7 +32,7 @@ impl Exchange {
         for &entry in &column[1..] {
             below = below.add_squares(isa, entry);
         }
-        let diagonal = E::default().add_squares(isa, column[0]);
+        let diagonal = column[0].squares(isa);
         // The tiny addend sends squares that have underflowed to the careful search.
         if below.plus(isa, E::real(1e-300)).is_within(
             isa,
@@ -59,6 +70,9 @@ impl Exchange {
     /// Exchanges the entries of `column`, which starts at the pivot's row.
     #[inline(always)]
     pub fn apply<E: Element>(self, column: &mut [E]) {
+        if self == Self::NONE {
+            return;
+        }
         if E::LANES == 1 || self == Self::shared(self.0[0] as usize) {
             column.swap(0, self.0[0] as usize);
         } else {

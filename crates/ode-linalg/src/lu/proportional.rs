@@ -7,10 +7,10 @@
 use ode_core::Error;
 use ode_core::internal::{Budget, Structure, scatter};
 
-use super::add_product;
 use crate::element::Element;
 use crate::pencil::Pencil;
 use crate::simd::Isa;
+use crate::vector::{add_multiple, add_product};
 
 /// The least size at which a product with `K` costs much more than the passes that replace it.
 const LEAST_SIZE: usize = 40;
@@ -116,6 +116,6 @@ impl Proportional {
         let share = tau.times(isa, mu.reciprocal(isa)).times(isa, inverse_sum);
         self.add_rest(isa, pencil, [share, share.times(isa, mu)], positions, velocities);
         solve(velocities);
-        super::column::add_multiple(isa, positions, share.scaled(isa, -1.0), velocities);
+        add_multiple(isa, positions, share.scaled(isa, -1.0), velocities);
     }
 }

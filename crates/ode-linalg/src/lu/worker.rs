@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-/// How long a thread spins before it sleeps. This spans the evaluations of `f` between two solves
-/// of a system so small that the time to wake would matter.
+/// How long a thread spins before it sleeps. This spans the caller's work between two solves of
+/// a system so small that the time to wake would matter.
 const SPIN: Duration = Duration::from_micros(500);
 
 /// Work that owns its data, and so can be done by either thread.
@@ -62,18 +62,14 @@ impl<J: Job> Shared<J> {
 }
 
 impl<J: Job> Worker<J> {
-    /// Takes the job, as yet without a thread.
-    pub fn new(job: J) -> Self {
+    /// Takes the job. Without a thread, whether by choice or because the system refuses one,
+    /// [`finish`](Self::finish) does all the work.
+    pub fn new(job: J, has_thread: bool) -> Self {
         let (is_called, is_dismissed) = Default::default();
         let shared = Arc::new(Shared { job: Mutex::new(job), is_called, is_dismissed });
-        Self { shared, thread: None }
-    }
-
-    /// Starts the thread. If the system refuses one, [`finish`](Self::finish) does all the work.
-    pub fn start(&mut self) {
-        let shared = Arc::clone(&self.shared);
-        self.thread =
-            thread::Builder::new().name("odekit".into()).spawn(move || shared.serve()).ok();
+        let served = Arc::clone(&shared);
+        let spawn = || thread::Builder::new().name("odekit".into()).spawn(move || served.serve());
+        Self { shared, thread: has_thread.then(spawn).and_then(Result::ok) }
     }
 
     /// The job, to say what it is to do.

@@ -8,12 +8,13 @@ use ode_core::Error;
 use ode_core::internal::coefficients::Mode;
 use ode_core::internal::{Purpose, Setup};
 
-use super::Sweep;
-use super::iterated::Iterated;
+use super::sweep::Sweep;
 use crate::element::{Element, Pack};
-use crate::lu::{Breakdown, Cost, ShiftedLu};
-use crate::pencil::{Pencil, PencilBuf};
+use crate::iterated::Iterated;
+use crate::lu::ShiftedLu;
+use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::{F4, Isa, Portable, unhoisted};
+use crate::solver::{Breakdown, Cost, LinearSolver, Request};
 
 /// The real and imaginary parts in the widest pack.
 const SLOTS: usize = 8;
@@ -59,10 +60,11 @@ impl Eigenbasis {
         basis
     }
 
-    /// The relative accuracy that a solve needs: the lanes are up to the basis's condition number
-    /// larger than the correction that they add up to.
-    fn accuracy(&self) -> f64 {
-        0.2 * 0.5f64.powi(self.stages as i32)
+    /// The members `M - (h / λ) J`, one in each lane.
+    #[inline(always)]
+    fn shift<const K: usize>(&self, pencil: &Pencil<'_>, h: f64) -> Shift<Pack<K>> {
+        let reciprocals = Pack(std::array::from_fn(|k| self.reciprocals.0[k]));
+        Shift::at(pencil, reciprocals.scaled(Portable, h), self.modes)
     }
 
     /// The weights `w` with `Σ w_m slot_m = Σ weights_j x_j` for the solution `x` of a system whose
@@ -90,52 +92,52 @@ const fn is_used(stages: usize, slot: usize) -> bool {
     if stages % 2 == 1 { slot != 1 && slot <= stages } else { slot < stages }
 }
 
-/// The stage system of a method with distinct eigenvalues.
+/// Evaluates `$body` with the factors in `$system` that suit this many stages.
+macro_rules! with_factors {
+    ($system:expr, $stages:expr, |$lu:pat_param| $body:expr) => {
+        match ($system, $stages) {
+            ((Some($lu), _), ..=4) => $body,
+            ((_, Some($lu)), _) => $body,
+            _ => unreachable!("there are factors for every basis"),
+        }
+    };
+}
+
+/// The stage system of a matrix with distinct eigenvalues.
 pub struct Diagonalised {
     basis: &'static Eigenbasis,
     /// The factors for up to four stages, and for more.
-    narrow: Option<ShiftedLu<Pack<1>>>,
-    wide: Option<ShiftedLu<Pack<2>>>,
+    lu: (Option<ShiftedLu<Pack<1>>>, Option<ShiftedLu<Pack<2>>>),
     /// For a large dense system: what stands in for those factors, and whether it does so now.
     iterated: Option<Box<Iterated>>,
     is_iterating: bool,
     h: f64,
-    /// One pack for each component, padded to whole blocks.
+    /// One pack for each of `len` components, padded to whole blocks.
+    len: usize,
     x: Vec<F4>,
 }
 
 impl Diagonalised {
-    /// Room for the methods with these bases. The first is in use.
+    /// Room for the systems with these bases. The first is in use.
     pub fn new(
         bases: impl Iterator<Item = &'static Eigenbasis> + Clone,
         pencil: &Pencil<'_>,
         setup: &mut Setup,
     ) -> Result<Self, Error> {
-        let basis = bases.clone().next().expect("there is a method");
-        let wide = bases
-            .clone()
-            .any(|basis| basis.stages > 4)
-            .then(|| ShiftedLu::new(pencil, setup))
-            .transpose()?;
-        let narrow = bases
-            .clone()
-            .any(|basis| basis.stages <= 4)
-            .then(|| ShiftedLu::new(pencil, setup))
-            .transpose()?;
-        let x = setup.budget.zeros(
-            pencil.dimension().next_multiple_of(4),
-            1 + usize::from(wide.is_some()),
-            Purpose::Workspace,
-        )?;
-        Ok(Self {
-            basis,
-            narrow,
-            wide,
-            iterated: Iterated::new(pencil, setup)?,
-            is_iterating: false,
-            h: 0.0,
-            x,
-        })
+        let basis = bases.clone().next().expect("there is a basis");
+        let has = |is_wide: bool| bases.clone().any(|basis| (basis.stages > 4) == is_wide);
+        let wide = has(true).then(|| ShiftedLu::new(pencil, setup)).transpose()?;
+        let narrow = has(false).then(|| ShiftedLu::new(pencil, setup)).transpose()?;
+        let (len, width) = (pencil.dimension(), 1 + usize::from(has(true)));
+        let x = setup.budget.zeros(len.next_multiple_of(4), width, Purpose::Workspace)?;
+        Ok(Self { basis, lu: (narrow, wide), iterated: None, is_iterating: false, h: 0.0, len, x })
+    }
+
+    /// Lets a large dense system be solved by iteration, which pays if `h` changes often and the
+    /// solves need not be exact.
+    pub fn allow_iteration(&mut self, pencil: &Pencil<'_>, setup: &mut Setup) -> Result<(), Error> {
+        self.iterated = Iterated::new(pencil, setup)?;
+        Ok(())
     }
 
     /// Changes to another of the methods. The matrices must then be factored again.
@@ -163,90 +165,67 @@ impl Diagonalised {
         self.iterated.as_mut().map(|iterated| std::mem::take(&mut iterated.factorizations))
     }
 
+    /// Zeros are skipped if that pays. Otherwise iteration comes before exact factors.
     #[inline]
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        self.h = h;
-        let tau = h * self.basis.reciprocals.lane(0).re;
-        self.is_iterating =
-            self.iterated.as_mut().is_some_and(|iterated| iterated.prepare(pencil, tau));
-        if self.is_iterating { Ok(()) } else { self.factor_exactly(pencil) }
-    }
-
-    #[inline]
-    fn factor_exactly(&mut self, pencil: &Pencil<'_>) -> Result<(), Breakdown> {
-        if let Some(iterated) = &mut self.iterated {
-            iterated.factorizations += 1;
-        }
-        let (tau, lanes) = (self.basis.reciprocals.scaled(Portable, self.h), self.basis.modes);
-        match (&mut self.narrow, &mut self.wide) {
-            (Some(narrow), _) if self.basis.stages <= 4 => {
-                narrow.factor(pencil, Pack([tau.0[0]]), lanes)
+        (self.h, self.is_iterating) = (h, false);
+        with_factors!(&mut self.lu, self.basis.stages, |lu| {
+            let shift = &self.basis.shift(pencil, h);
+            if let Some(iterated) = &mut self.iterated {
+                let is_sparse = lu.setup_on_diagonal(pencil, shift)?;
+                self.is_iterating = !is_sparse && iterated.setup(pencil, shift).is_ok();
+                iterated.factorizations += usize::from(!self.is_iterating);
+                if is_sparse || self.is_iterating {
+                    return Ok(());
+                }
             }
-            (_, Some(wide)) => wide.factor(pencil, tau, lanes),
-            _ => Err(Breakdown::Unstable),
-        }
+            lu.setup(pencil, shift)
+        })
     }
 
     #[inline]
     pub(super) fn cost(&self) -> Cost {
-        let cost = if self.is_iterating {
-            self.iterated.as_ref().map(|iterated| iterated.cost(self.basis.stages))
-        } else if self.basis.stages <= 4 {
-            self.narrow.as_ref().map(ShiftedLu::cost)
-        } else {
-            self.wide.as_ref().map(ShiftedLu::cost)
-        };
-        cost.unwrap_or_default()
+        fn either<const K: usize>(
+            first: Option<&Iterated>,
+            second: &impl LinearSolver<Pack<K>>,
+        ) -> Cost {
+            first.map_or_else(|| second.cost(), LinearSolver::<Pack<K>>::cost)
+        }
+        let iterated = self.iterated.as_deref().filter(|_| self.is_iterating);
+        with_factors!(&self.lu, self.basis.stages, |lu| either(iterated, lu))
     }
 
-    #[inline(never)]
-    fn solve_lanes(&mut self, pencil: &Pencil<'_>, stages: usize) {
-        let len = pencil.dimension();
-        if let Some(iterated) = self.iterated.as_mut().filter(|_| self.is_iterating) {
-            let (tau, accuracy) =
-                (self.basis.reciprocals.scaled(Portable, self.h), (stages, self.basis.accuracy()));
-            self.is_iterating = match stages {
-                ..=4 => iterated.solve(
-                    pencil,
-                    Pack([tau.0[0]]),
-                    accuracy,
-                    cast_slice_mut(&mut self.x[..len]),
-                ),
-                _ => iterated.solve(pencil, tau, accuracy, cast_slice_mut(&mut self.x[..2 * len])),
-            };
-            if self.is_iterating {
-                return;
-            }
-            if self.factor_exactly(pencil).is_err() {
-                // The Newton iteration takes this as a failure, and the step is tried again.
-                return self.x[..stages.div_ceil(4) * len].fill(F4::new([f64::NAN; 4]));
-            }
-        }
-        match (&mut self.narrow, &mut self.wide) {
-            (Some(narrow), _) if stages <= 4 => {
-                narrow.solve(pencil, cast_slice_mut(&mut self.x[..len]))
-            }
-            (_, Some(wide)) => wide.solve(pencil, cast_slice_mut(&mut self.x[..2 * len])),
-            _ => {}
-        }
-    }
-
-    /// The same, without the detour through a pencil that most systems do not need.
+    /// Replaces the packs of this many `stages` by their solutions.
     #[inline(always)]
-    fn solve_lanes_of(&mut self, pencil: &PencilBuf, stages: usize) {
-        let len = pencil.dimension();
-        match (&mut self.narrow, &mut self.wide) {
-            _ if pencil.is_second_order || self.is_iterating => {
-                self.solve_lanes(&pencil.view(), stages)
-            }
-            (Some(narrow), _) if stages <= 4 => {
-                narrow.solve_member(cast_slice_mut(&mut self.x[..len]))
-            }
-            (_, Some(wide)) if stages > 4 => {
-                wide.solve_member(cast_slice_mut(&mut self.x[..2 * len]))
-            }
-            _ => {}
+    fn solve_lanes(&mut self, request: Request<'_>, stages: usize) -> Result<(), Breakdown> {
+        if self.is_iterating && self.iterate(request)? {
+            return Ok(());
         }
+        let x = &mut self.x[..stages.div_ceil(4) * self.len];
+        with_factors!(&mut self.lu, stages, |lu| lu.solve(request, cast_slice_mut(x)))
+    }
+
+    /// Returns whether iteration has solved the packs. If not, exact factors have been made.
+    #[inline(never)]
+    fn iterate(&mut self, request: Request<'_>) -> Result<bool, Breakdown> {
+        let (Some(iterated), stages) = (&mut self.iterated, self.basis.stages) else {
+            return Ok(false);
+        };
+        // The lanes are larger than the solution that they add up to, by up to the condition
+        // number of the basis, which about doubles with each stage.
+        let request = Request { tolerance: request.tolerance / f64::from(1 << stages), ..request };
+        let (pencil, x) =
+            (&request.operator.pencil(), &mut self.x[..stages.div_ceil(4) * self.len]);
+        self.is_iterating = match stages {
+            ..=4 => iterated.solve(request, cast_slice_mut::<F4, Pack<1>>(x)).is_ok(),
+            _ => iterated.solve(request, cast_slice_mut::<F4, Pack<2>>(x)).is_ok(),
+        };
+        if !self.is_iterating {
+            iterated.factorizations += 1;
+            with_factors!(&mut self.lu, stages, |lu| lu
+                .setup(pencil, &self.basis.shift(pencil, self.h)))?;
+        }
+        Ok(self.is_iterating)
     }
 
     /// Stores the slots of four components as their packs.
@@ -293,9 +272,9 @@ impl Diagonalised {
     pub(super) fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &PencilBuf,
+        request: Request<'_>,
         sweep: &mut impl Sweep<S>,
-    ) {
+    ) -> Result<(), Breakdown> {
         let (basis, blocks) = (self.basis, sweep.blocks());
         for block in 0..blocks {
             let basis = unhoisted(basis, blocks);
@@ -307,7 +286,7 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes_of(pencil, S);
+        self.solve_lanes(request, S)?;
         for block in 0..blocks {
             let basis = unhoisted(basis, blocks);
             let (slots, mut correction) = (self.load(isa, S, block), [F4::default(); S]);
@@ -316,6 +295,7 @@ impl Diagonalised {
             }
             sweep.update(isa, block, correction);
         }
+        Ok(())
     }
 
     /// Solves with `v` as the right-hand side of every stage. Then replaces `v` and `other` by two
@@ -324,11 +304,11 @@ impl Diagonalised {
     pub fn probe<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &PencilBuf,
+        request: Request<'_>,
         weights: &[[F4; SLOTS]; 2],
         v: &mut [F4],
         other: &mut [F4],
-    ) {
+    ) -> Result<(), Breakdown> {
         for (block, &v) in v.iter().enumerate() {
             let mut slots = [F4::default(); SLOTS];
             for k in 0..S.div_ceil(2) {
@@ -336,7 +316,7 @@ impl Diagonalised {
             }
             self.store(isa, S, block, slots);
         }
-        self.solve_lanes_of(pencil, S);
+        self.solve_lanes(request, S)?;
         for (block, (v, other)) in v.iter_mut().zip(other).enumerate() {
             let slots = self.load(isa, S, block);
             (*v, *other) = (
@@ -344,25 +324,37 @@ impl Diagonalised {
                 Self::combine::<S>(isa, &weights[1], &slots),
             );
         }
+        Ok(())
     }
 
     /// The same as [`correct`](Self::correct), one component at a time and for any layout.
-    pub(super) fn solve_in_place(&mut self, pencil: &Pencil<'_>, x: &mut [f64], stride: usize) {
-        let Eigenbasis { stages, enter, leave, .. } = self.basis;
-        let (len, slots) = (pencil.dimension(), 4 * stages.div_ceil(4));
-        for (i, pack) in
-            cast_slice_mut::<F4, f64>(&mut self.x).chunks_exact_mut(slots).take(len).enumerate()
-        {
-            (0..slots).for_each(|m| {
-                pack[m] = (0..*stages).map(|j| enter[m][j] * x[j * stride + i]).sum()
-            });
+    pub(super) fn solve_in_place(
+        &mut self,
+        request: Request<'_>,
+        x: &mut [f64],
+        stride: usize,
+    ) -> Result<(), Breakdown> {
+        let &Eigenbasis { stages, ref enter, ref leave, .. } = self.basis;
+        // On real and imaginary parts, the transpose of a complex matrix acts as its conjugate
+        // transpose. So the two changes of basis swap places, and each conjugates.
+        let weights = |m: usize, j: usize| match request.transpose {
+            Transpose::No => [enter[m][j], leave[j][m]],
+            Transpose::Yes => [leave[j][m], enter[m][j]].map(|w| if m % 2 == 1 { -w } else { w }),
+        };
+        let width = 4 * stages.div_ceil(4);
+        let slots = &mut cast_slice_mut::<F4, f64>(&mut self.x)[..width * self.len];
+        for (i, pack) in slots.chunks_exact_mut(width).enumerate() {
+            for m in 0..width {
+                pack[m] = (0..stages).map(|j| weights(m, j)[0] * x[j * stride + i]).sum();
+            }
         }
-        self.solve_lanes(pencil, *stages);
-        for (i, pack) in
-            cast_slice_mut::<F4, f64>(&mut self.x).chunks_exact(slots).take(len).enumerate()
-        {
-            (0..*stages)
-                .for_each(|j| x[j * stride + i] = (0..slots).map(|m| leave[j][m] * pack[m]).sum());
+        self.solve_lanes(request, stages)?;
+        let slots = &cast_slice_mut::<F4, f64>(&mut self.x)[..width * self.len];
+        for (i, pack) in slots.chunks_exact(width).enumerate() {
+            for j in 0..stages {
+                x[j * stride + i] = (0..width).map(|m| weights(m, j)[1] * pack[m]).sum();
+            }
         }
+        Ok(())
     }
 }

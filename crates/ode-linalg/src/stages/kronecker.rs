@@ -2,18 +2,20 @@
 //!
 //! Multiplied by `A⁻¹ ⊗ I` it becomes `A⁻¹ ⊗ M - h I ⊗ J`, with `J` in the diagonal blocks alone
 //! (Liu, Zhang & Zhang 2019, who use `adj A = det A · A⁻¹`, whose scale falls quickly with `s`).
-//! A second-order system is first reduced to its velocities, which leaves
-//! `I ⊗ M - h A ⊗ ∂f/∂y' - h² A² ⊗ ∂f/∂y`.
+//! A quadratic pencil is first reduced to its velocities, which leaves
+//! `I ⊗ M - h A ⊗ C - h² A² ⊗ J`.
 
 use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Pattern, Purpose, Setup, Structure};
 
-use super::mix;
-use crate::lu::{Breakdown, Cost, Dense, Kernel, ShiftedLu};
-use crate::pencil::{Pencil, Shift};
+use super::mixing::mix;
+use crate::lu::{Dense, Factors, ShiftedLu};
+use crate::pencil::{Pencil, PencilBuf, Shift, Transpose};
 use crate::simd::{Cpu, Portable};
+use crate::solver::{Breakdown, Cost, LinearSolver, Request};
+use crate::vector::add_multiple;
 
 /// A sparse matrix is stored as a band only if that is at most this many times its entries.
 const BAND_WASTE: usize = 8;
@@ -118,7 +120,7 @@ impl Terms {
     }
 
     /// Calls `visit(row, column, factor, source)` for each term of the matrix but for `M`'s, where
-    /// the term is `factor` times the value at `source` in `∂f/∂y`, or in `∂f/∂y'` if `of_damping`.
+    /// the term is `factor` times the value at `source` in `J`, or in `C` if `of_damping`.
     fn for_each_stiff(
         &self,
         pencil: &Pencil<'_>,
@@ -129,11 +131,9 @@ impl Terms {
         for (j, k, factor) in
             nonzeros(if of_damping { &self.damping } else { &self.jacobian }, self.s)
         {
-            for column in 0..pencil.n {
-                pencil.structure.for_each_in_column(pencil.n, column, |row, source| {
-                    visit(numbering.of(j, row), numbering.of(k, column), factor, source);
-                });
-            }
+            pencil.for_each_stored(|row, column, source| {
+                visit(numbering.of(j, row), numbering.of(k, column), factor, source);
+            });
         }
     }
 
@@ -204,17 +204,14 @@ pub struct Kronecker {
     /// Whether the equations are multiplied by the factor of their mass term.
     is_premultiplied: bool,
     numbering: Numbering,
-    structure: Structure,
-    values: Vec<f64>,
+    /// The matrix is the member at -1 of this pencil, which has no mass matrix.
+    matrix: PencilBuf,
+    /// What it was made for, and what may be spent on another if the structure changes.
+    origin: (Form, Structure, Setup),
     lu: ShiftedLu<f64>,
     h: f64,
     /// The unknowns in the order of the matrix, or one more set of stage vectors of size `n`.
     scratch: Vec<f64>,
-}
-
-/// The matrix itself as a pencil without a mass matrix, whose member for the shift -1 it is.
-fn as_pencil<'a>(n: usize, structure: &'a Structure, values: &'a [f64]) -> Pencil<'a> {
-    Pencil { n, structure, jacobian: values, damping: None, mass: Some(&[]), weights: &[] }
 }
 
 impl Kronecker {
@@ -225,7 +222,7 @@ impl Kronecker {
         pencil: &Pencil<'_>,
         setup: &mut Setup,
     ) -> Result<Self, Error> {
-        let s = a.len().isqrt();
+        let (s, before) = (a.len().isqrt(), setup.budget);
         let inverse = if form == Form::Full { None } else { inverse(a, s, setup)? };
         let is_premultiplied = inverse.is_some();
         let terms = Terms::new(a, inverse, pencil.damping.is_some());
@@ -235,23 +232,28 @@ impl Kronecker {
         };
         let size = s * pencil.n;
         let (rows, columns) = structure.shape(size);
-        let values = setup.budget.reserved(rows, columns, Purpose::Matrix)?;
-        let lu = ShiftedLu::new(&as_pencil(size, &structure, &values), setup)?;
-        Ok(Self {
-            a: a.to_vec(),
-            terms,
-            is_premultiplied,
-            numbering,
+        let matrix = PencilBuf {
+            n: size,
             structure,
-            values,
-            lu,
-            h: 0.0,
-            scratch: setup.budget.vector(size)?,
-        })
+            is_second_order: false,
+            values: setup.budget.reserved(rows, columns, Purpose::Matrix)?,
+            mass: Some(Vec::new()),
+            weights: setup.budget.reserved(size, 1, Purpose::Workspace)?,
+        };
+        let (lu, scratch) = (ShiftedLu::new(&matrix.view(), setup)?, setup.budget.vector(size)?);
+        let later = Setup { budget: setup.budget.for_replacement(before), ..*setup };
+        let (a, origin) = (a.to_vec(), (form, pencil.structure.clone(), later));
+        Ok(Self { a, terms, is_premultiplied, numbering, matrix, origin, lu, h: 0.0, scratch })
     }
 
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        let Self { terms, numbering, structure, values, .. } = self;
+        if !self.origin.1.is_same_as(pencil.structure) {
+            let (form, _, later) = self.origin;
+            *self = Self::new(&self.a, form, pencil, &mut { later })?;
+            self.origin.2 = later;
+        }
+        let Self { terms, numbering, matrix: PencilBuf { structure, values, weights, .. }, .. } =
+            self;
         let size = terms.s * pencil.n;
         let (rows, columns) = structure.shape(size);
         values.clear();
@@ -271,61 +273,79 @@ impl Kronecker {
             });
         }
         terms.for_each_mass(pencil, *numbering, add);
+        weights.resize(size, 1.0);
+        for (i, &weight) in pencil.column_weights().iter().enumerate() {
+            (0..terms.s).for_each(|j| weights[numbering.of(j, i)] = weight);
+        }
         self.h = h;
-        let shift = Shift { jacobian: -1.0, damping: 0.0, lanes: 1 };
-        self.lu.factor_member(&as_pencil(size, structure, values), &shift).map_err(|breakdown| {
-            match breakdown {
-                Breakdown::Singular { column } => {
-                    Breakdown::Singular { column: column / numbering.component % pencil.n }
-                }
-                other => other,
+        let matrix = &self.matrix.view();
+        self.lu.setup(matrix, &Shift::at(matrix, -1.0, 1)).map_err(|breakdown| match breakdown {
+            Breakdown::Singular { column } => {
+                Breakdown::Singular { column: column / self.numbering.component % pencil.n }
             }
+            other => other,
         })
     }
 
-    pub(super) fn solve_in_place(&mut self, pencil: &Pencil<'_>, x: &mut [f64], stride: usize) {
-        let (n, s, len) = (pencil.n, self.terms.s, pencil.dimension());
-        // The unknowns of the matrix: for second order, the velocities.
-        let first = len - n;
-        if first > 0 {
-            self.mix_into_scratch(x, stride, 0, n);
-            for (j, positions) in self.scratch.chunks_exact(n).enumerate() {
-                pencil.add_jacobian_times(
-                    Portable,
-                    self.h,
-                    positions,
-                    &mut x[j * stride + first..][..n],
-                );
-            }
-        }
-        if self.is_premultiplied {
-            mix(&self.terms.mass, x, stride, first..len);
+    pub(super) fn solve_in_place(
+        &mut self,
+        request: Request<'_>,
+        x: &mut [f64],
+        stride: usize,
+    ) -> Result<(), Breakdown> {
+        let (pencil, transpose) = (&request.operator.pencil(), request.transpose);
+        let (n, s, is_plain) = (pencil.n, self.terms.s, transpose == Transpose::No);
+        // The unknowns of the matrix: for a quadratic pencil, the velocities.
+        let first = pencil.dimension() - n;
+        // The transpose takes the same steps, each transposed, from the last to the first.
+        self.couple(pencil, transpose, [0, first], x, stride);
+        if self.is_premultiplied && is_plain {
+            mix(&self.terms.mass, transpose, x, stride, first..first + n);
         }
         for j in 0..s {
             (0..n).for_each(|i| self.scratch[self.numbering.of(j, i)] = x[j * stride + first + i]);
         }
-        self.lu.solve_member(&mut self.scratch);
+        self.lu.solve(Request { operator: &self.matrix, ..request }, &mut self.scratch)?;
         for j in 0..s {
             (0..n).for_each(|i| x[j * stride + first + i] = self.scratch[self.numbering.of(j, i)]);
         }
-        if first > 0 {
-            self.mix_into_scratch(x, stride, first, n);
-            for (j, velocities) in self.scratch.chunks_exact(n).enumerate() {
-                x[j * stride..].iter_mut().zip(velocities).for_each(|(y, v)| *y += self.h * v);
+        if self.is_premultiplied && !is_plain {
+            mix(&self.terms.mass, transpose, x, stride, first..first + n);
+        }
+        self.couple(pencil, transpose, [first, 0], x, stride);
+        Ok(())
+    }
+
+    /// For a quadratic pencil, adds to the half of each stage at `to` what the half at `from` gives
+    /// it: the velocities get `h A ⊗ J` times the positions, and those `h A ⊗ I` times the velocities.
+    fn couple(
+        &mut self,
+        pencil: &Pencil<'_>,
+        transpose: Transpose,
+        [from, to]: [usize; 2],
+        x: &mut [f64],
+        stride: usize,
+    ) {
+        let n = pencil.n;
+        if from == to {
+            return;
+        }
+        for (j, stage) in self.scratch.chunks_exact_mut(n).enumerate() {
+            stage.copy_from_slice(&x[j * stride + from..][..n]);
+        }
+        mix(&self.a, transpose, &mut self.scratch, n, 0..n);
+        for (j, mixed) in self.scratch.chunks_exact(n).enumerate() {
+            let sum = &mut x[j * stride + to..][..n];
+            if transpose.place(to, from) == (n, 0) {
+                pencil.add_jacobian_times(Portable, transpose, self.h, mixed, sum);
+            } else {
+                add_multiple(Portable, mixed, self.h, sum);
             }
         }
     }
 
-    /// Writes `A ⊗ I` times the `n` components from `first` of each stage into the scratch.
-    fn mix_into_scratch(&mut self, x: &[f64], stride: usize, first: usize, n: usize) {
-        for (j, stage) in self.scratch.chunks_exact_mut(n).enumerate() {
-            stage.copy_from_slice(&x[j * stride + first..][..n]);
-        }
-        mix(&self.a, &mut self.scratch, n, 0..n);
-    }
-
     pub(super) fn cost(&self) -> Cost {
         let cost = self.lu.cost();
-        Cost { factor: cost.factor + 2.0 * self.values.len() as f64, ..cost }
+        Cost { factor: cost.factor + 2.0 * self.matrix.values.len() as f64, ..cost }
     }
 }

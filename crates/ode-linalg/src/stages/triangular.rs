@@ -6,10 +6,12 @@
 use ode_core::Error;
 use ode_core::internal::Setup;
 
-use super::mix;
-use crate::lu::{Breakdown, Cost, ShiftedLu};
-use crate::pencil::Pencil;
+use super::mixing::mix;
+use crate::lu::ShiftedLu;
+use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::Portable;
+use crate::solver::{Breakdown, Cost, LinearSolver, Request};
+use crate::vector::add_multiple;
 
 /// A basis `T` that makes `A` triangular. All matrices are row by row.
 #[derive(Clone, Debug)]
@@ -56,38 +58,49 @@ impl Triangular {
     }
 
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        self.lu.factor(pencil, h * self.basis.lambda, 1)
+        self.lu.setup(pencil, &Shift::at(pencil, h * self.basis.lambda, 1))
     }
 
     /// Replaces `v` by `(M - hλ J)⁻¹ v`.
-    pub fn solve_single(&mut self, pencil: &Pencil<'_>, v: &mut [f64]) {
-        self.lu.solve(pencil, v);
+    pub fn solve_single(&mut self, request: Request<'_>, v: &mut [f64]) -> Result<(), Breakdown> {
+        self.lu.solve(request, v)
     }
 
-    pub(super) fn solve_in_place(&mut self, pencil: &Pencil<'_>, x: &mut [f64], stride: usize) {
-        let (len, s) = (pencil.dimension(), self.basis.basis.len().isqrt());
-        mix(&self.basis.inverse, x, stride, 0..len);
-        self.lu.solve(pencil, &mut x[..len]);
-        for k in 1..s {
-            let (earlier, rest) = x.split_at_mut(k * stride);
-            let stage = &mut rest[..len];
+    pub(super) fn solve_in_place(
+        &mut self,
+        request: Request<'_>,
+        x: &mut [f64],
+        stride: usize,
+    ) -> Result<(), Breakdown> {
+        let (pencil, transpose) = (request.operator.pencil(), request.transpose);
+        let TriangularBasis { basis, inverse, coupling, .. } = &self.basis;
+        let (len, s, is_plain) =
+            (pencil.dimension(), basis.len().isqrt(), transpose == Transpose::No);
+        // The transpose is upper triangular, so its stages are solved from the last to the first.
+        let stage_at = |step: usize| if is_plain { step } else { s - 1 - step };
+        mix(if is_plain { inverse } else { basis }, transpose, x, stride, 0..len);
+        self.lu.solve(request, &mut x[stage_at(0) * stride..][..len])?;
+        for step in 1..s {
             self.coupled.fill(0.0);
-            for (j, &weight) in self.basis.coupling[k * s..][..k]
-                .iter()
-                .enumerate()
-                .filter(|(_, weight)| **weight != 0.0)
-            {
-                self.coupled
-                    .iter_mut()
-                    .zip(&earlier[j * stride..])
-                    .for_each(|(sum, x)| *sum += weight * x);
+            for j in (0..step).map(stage_at) {
+                let (row, column) = transpose.place(stage_at(step), j);
+                if coupling[row * s + column] != 0.0 {
+                    add_multiple(
+                        Portable,
+                        &x[j * stride..],
+                        coupling[row * s + column],
+                        &mut self.coupled,
+                    );
+                }
             }
             // With u = `coupled`, (M - hλJ) x = r + hλJ u is (M - hλJ)(x + u) = r + M u: no product with J.
-            pencil.add_mass_times(Portable, &self.coupled, stage);
-            self.lu.solve(pencil, stage);
-            stage.iter_mut().zip(&self.coupled).for_each(|(x, u)| *x -= u);
+            let stage = &mut x[stage_at(step) * stride..][..len];
+            pencil.add_mass_times(Portable, transpose, &self.coupled, stage);
+            self.lu.solve(request, stage)?;
+            add_multiple(Portable, &self.coupled, -1.0, stage);
         }
-        mix(&self.basis.basis, x, stride, 0..len);
+        mix(if is_plain { basis } else { inverse }, transpose, x, stride, 0..len);
+        Ok(())
     }
 
     pub(super) fn cost(&self) -> Cost {

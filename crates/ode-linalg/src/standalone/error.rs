@@ -2,7 +2,7 @@
 
 use ode_core::Error;
 
-use crate::lu::Breakdown;
+use crate::solver::Breakdown;
 
 /// Why a matrix was not factored, or a system not solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -67,7 +67,7 @@ impl LuError {
 
     pub(super) fn breakdown(breakdown: Breakdown) -> Self {
         match breakdown {
-            Breakdown::Unstable | Breakdown::Singular { .. } => Self::Singular,
+            Breakdown::Unsolved | Breakdown::Singular { .. } => Self::Singular,
             Breakdown::Fatal(error) => Self::memory(error),
         }
     }

@@ -2,12 +2,13 @@
 
 use num_complex::Complex64;
 use ode_core::Error;
-use ode_core::internal::Structure;
+use ode_core::internal::{Setup, Structure};
 
 use crate::element::Element;
-use crate::lu::{Band, Breakdown, Dense, FaerScalar, Kernel, Pivoting};
+use crate::lu::{Band, Dense, Factors, FaerScalar, Pivoting, Stability};
 use crate::pencil::Pencil;
 use crate::simd::Cpu;
+use crate::solver::Breakdown;
 
 /// An entry of a matrix: `f64` or [`Complex64`]. This trait is sealed.
 pub trait Scalar: Sealed {}
@@ -15,7 +16,11 @@ pub trait Scalar: Sealed {}
 /// The sealed part of [`Scalar`]. Through it the kernels are compiled once, in this crate.
 pub trait Sealed: Copy + 'static {
     fn is_finite(value: &Self) -> bool;
-    fn kernel(n: usize, structure: &Structure) -> Result<Box<dyn Factor<Self>>, Error>;
+    fn kernel(
+        n: usize,
+        structure: &Structure,
+        setup: Setup,
+    ) -> Result<Box<dyn Factor<Self>>, Error>;
 }
 
 macro_rules! scalars {
@@ -28,8 +33,8 @@ macro_rules! scalars {
                 <$scalar>::is_finite(*value)
             }
 
-            fn kernel(n: usize, structure: &Structure) -> Result<Box<dyn Factor<Self>>, Error> {
-                kernel(n, structure)
+            fn kernel(n: usize, structure: &Structure, setup: Setup) -> Result<Box<dyn Factor<Self>>, Error> {
+                kernel(n, structure, setup)
             }
         }
     )+};
@@ -38,31 +43,39 @@ scalars!(f64, Complex64);
 
 /// A pencil that has the places of a matrix, and no values.
 fn places(n: usize, structure: &Structure) -> Pencil<'_> {
-    Pencil { n, structure, jacobian: &[], damping: None, mass: Some(&[]), weights: &[] }
+    Pencil::new(n, structure, &[], Some(&[]))
 }
 
-fn kernel<T: FaerScalar>(n: usize, structure: &Structure) -> Result<Box<dyn Factor<T>>, Error> {
-    let mut setup = super::setup();
-    let (cpu, budget) = (Cpu::new(setup.instructions), &mut setup.budget);
+fn kernel<T: FaerScalar>(
+    n: usize,
+    structure: &Structure,
+    setup: Setup,
+) -> Result<Box<dyn Factor<T>>, Error> {
+    let (cpu, budget) = (Cpu::new(setup.instructions), &mut { setup.budget });
     Ok(match *structure {
         Structure::Dense => Box::new(Dense::blocked(n, cpu, budget)?),
         Structure::Banded { lower, upper } => Box::new(Band::new(n, (lower, upper), cpu, budget)?),
-        Structure::Sparse(_) => Box::new(Pivoting::alone(&places(n, structure), *budget)?),
+        Structure::Sparse(_) => Box::new(Pivoting::alone(&places(n, structure), budget)?),
     })
 }
 
 /// A kernel that also takes a matrix as it is stored.
-pub trait Factor<T>: Kernel<T> {
+pub trait Factor<T>: Factors<T> {
     fn factor_values(
         &mut self,
         n: usize,
         structure: &Structure,
         values: &[T],
-    ) -> Result<(), Breakdown>;
+    ) -> Result<Stability, Breakdown>;
 }
 
 impl<T: Element> Factor<T> for Dense<T> {
-    fn factor_values(&mut self, _: usize, _: &Structure, values: &[T]) -> Result<(), Breakdown> {
+    fn factor_values(
+        &mut self,
+        _: usize,
+        _: &Structure,
+        values: &[T],
+    ) -> Result<Stability, Breakdown> {
         self.factor_with(|matrix| matrix.copy_from_slice(values))
     }
 }
@@ -73,7 +86,7 @@ impl<T: Element> Factor<T> for Band<T> {
         n: usize,
         structure: &Structure,
         values: &[T],
-    ) -> Result<(), Breakdown> {
+    ) -> Result<Stability, Breakdown> {
         self.factor_with(|i, j| structure.position(n, i, j).map_or(T::default(), |k| values[k]))
     }
 }
@@ -84,9 +97,8 @@ impl<T: FaerScalar> Factor<T> for Pivoting<T> {
         n: usize,
         structure: &Structure,
         values: &[T],
-    ) -> Result<(), Breakdown> {
-        self.factor_with(&places(n, structure), |add| {
-            (0..n).for_each(|j| structure.for_each_in_column(n, j, |_, k| add(values[k])));
-        })
+    ) -> Result<Stability, Breakdown> {
+        let pencil = &places(n, structure);
+        self.factor_with(pencil, |add| pencil.for_each_stored(|i, j, k| add(i, j, values[k])))
     }
 }

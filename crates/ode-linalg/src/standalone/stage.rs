@@ -3,14 +3,15 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use ode_core::internal::Setup;
+use ode_core::Tableau;
 use ode_core::internal::coefficients::{
     GAUSS2, GAUSS4, GAUSS6, GAUSS8, RADAU5, RADAU9, RADAU13, Spectrum,
 };
-use ode_core::{Error, Tableau};
 
-use super::{Layout, LuError, Shape, checked_solve, setup};
-use crate::pencil::Pencil;
+use super::error::LuError;
+use super::input::{Layout, Shape, checked_solve, setup};
+use crate::pencil::{Pencil, Transpose};
+use crate::solver::Request;
 use crate::stages::{BandOrdering, Diagonalised, Eigenbasis, Form, Kronecker, StageSystem};
 
 /// The matrix of each formula that can be diagonalised, with the basis that does it.
@@ -40,8 +41,8 @@ pub enum StageForm {
 /// The factors of `I - h A ⊗ J`, the matrix of Newton's iteration for the stages of a Runge-Kutta
 /// method with the matrix `A`, at the step size `h` and the Jacobian `J`.
 ///
-/// These are the factors that the integrators use. They keep to diagonal pivots while no multiplier
-/// exceeds 10⁶, so a solution can be that much less accurate than with partial pivoting.
+/// These are the factors that the integrators use. They keep to diagonal pivots unless those magnify
+/// rounding errors by 10⁶, so a solution can be that much less accurate than with partial pivoting.
 ///
 /// ```
 /// use ode_linalg::{BandOrdering, Layout, StageForm, StageLu, Tableau};
@@ -63,23 +64,7 @@ pub struct StageLu {
 }
 
 fn pencil<'a>(shape: &'a Shape, jacobian: &'a [f64]) -> Pencil<'a> {
-    Pencil {
-        n: shape.n,
-        structure: &shape.structure,
-        jacobian,
-        damping: None,
-        mass: None,
-        weights: &[],
-    }
-}
-
-fn kronecker(
-    a: &[f64],
-    form: Form,
-    pencil: &Pencil<'_>,
-    setup: &mut Setup,
-) -> Result<StageSystem, Error> {
-    Ok(StageSystem::Kronecker(Box::new(Kronecker::new(a, form, pencil, setup)?)))
+    Pencil::new(shape.n, &shape.structure, jacobian, None)
 }
 
 impl StageLu {
@@ -100,9 +85,12 @@ impl StageLu {
         shape.check(jacobian)?;
         let a: Vec<f64> = (0..stages * stages).map(|k| tableau.a(k / stages, k % stages)).collect();
         let (pencil, setup) = (&pencil(&shape, jacobian), &mut setup());
+        let mut kronecker = |form| {
+            Kronecker::new(&a, form, pencil, setup).map(Box::new).map(StageSystem::Kronecker)
+        };
         let system = match form {
-            StageForm::Full => kronecker(&a, Form::Full, pencil, setup),
-            StageForm::Banded(ordering) => kronecker(&a, Form::Banded(ordering), pencil, setup),
+            StageForm::Full => kronecker(Form::Full),
+            StageForm::Banded(ordering) => kronecker(Form::Banded(ordering)),
             StageForm::Diagonalised => {
                 let known = EIGENBASES.iter().find(|(known, _)| *known == a);
                 let (_, basis) = known.ok_or(LuError::UnknownEigenbasis)?;
@@ -140,9 +128,10 @@ impl StageLu {
     pub fn solve_in_place(&mut self, x: &mut [f64]) -> Result<(), LuError> {
         let Self { shape, stages, system, is_factored } = self;
         // A solve of a first-order system reads only the factors.
-        let pencil = pencil(shape, &[]);
+        let request =
+            Request { operator: &pencil(shape, &[]), transpose: Transpose::No, tolerance: 0.0 };
         checked_solve(*is_factored, *stages * shape.n, x, |x| {
-            system.solve_in_place(&pencil, x, shape.n)
+            system.solve_in_place(request, x, shape.n)
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Every kernel is judged by its residuals, which are computed here from the definitions.
 
+mod choice;
 mod colouring;
 mod matrices;
 mod shifted;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ode_core::internal::{Budget, Instructions, Pattern, Setup, Structure};
 use ode_linalg::Complex64;
-use ode_linalg::internal::Pencil;
+use ode_linalg::internal::{Pencil, Transpose};
 
 pub type Places = Vec<(usize, usize)>;
 
@@ -85,13 +85,21 @@ pub struct Matrices {
     pub jacobian: Vec<f64>,
     pub damping: Option<Vec<f64>>,
     pub mass: Option<Vec<(usize, usize, f64)>>,
+    pub weights: Vec<f64>,
 }
 
 impl Matrices {
     /// A first-order pencil without a mass matrix.
     pub fn plain(n: usize, structure: Structure, random: &mut Random) -> Self {
         let (rows, columns) = structure.shape(n);
-        Self { n, structure, jacobian: random.reals(rows * columns), damping: None, mass: None }
+        Self {
+            n,
+            structure,
+            jacobian: random.reals(rows * columns),
+            damping: None,
+            mass: None,
+            weights: Vec::new(),
+        }
     }
 
     /// The pencils of both orders, with and without a mass matrix that leaves the structure.
@@ -110,14 +118,14 @@ impl Matrices {
     }
 
     pub fn pencil(&self) -> Pencil<'_> {
-        let Self { n, structure, jacobian, damping, mass } = self;
+        let Self { n, structure, jacobian, damping, mass, weights } = self;
         Pencil {
             n: *n,
             structure,
             jacobian,
             damping: damping.as_deref(),
             mass: mass.as_deref(),
-            weights: &[],
+            weights,
         }
     }
 
@@ -149,6 +157,14 @@ impl Matrices {
         let (damping, mass) = (self.damping.is_some(), self.mass.is_some());
         format!("n = {}, {structure}, second order: {damping}, mass: {mass}", self.n)
     }
+}
+
+/// The entries of a matrix, or of its transpose.
+pub fn transposed<T>(
+    transpose: Transpose,
+    entries: impl Iterator<Item = (usize, usize, T)>,
+) -> impl Iterator<Item = (usize, usize, T)> {
+    entries.map(move |(i, j, a)| if transpose == Transpose::Yes { (j, i, a) } else { (i, j, a) })
 }
 
 /// `|b - A x| / (|A| |x| + |b|)` in the maximum norm, for the `A` that is the sum of `entries`.

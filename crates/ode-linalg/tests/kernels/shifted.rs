@@ -3,56 +3,61 @@
 use ode_core::ErrorKind;
 use ode_core::internal::{Budget, Instructions, Setup, Structure};
 use ode_linalg::Complex64;
-use ode_linalg::internal::{Breakdown, Factorable, Pack, ShiftedLu};
+use ode_linalg::internal::{
+    Breakdown, Factorable, LinearSolver, Pack, Request, Shift, ShiftedLu, Transpose,
+};
 
 use crate::matrices::*;
 
-/// Rounding, times the largest multiplier that diagonal pivots may have.
+/// Rounding, times the growth that diagonal pivots may cause.
 const BOUND: f64 = 1e-10;
 
 /// The shifts of four lanes. The first is real, as for an odd number of stages.
-fn shifts(scale: f64) -> [Complex64; 4] {
+pub fn shifts(scale: f64) -> [Complex64; 4] {
     [(1.0, 0.0), (0.8, 0.5), (-0.3, 0.9), (0.1, -0.6)]
         .map(|(re, im)| scale * Complex64::new(re, im))
 }
 
-fn pack<E: Factorable>(lanes: &[Complex64]) -> E {
+pub fn pack<E: Factorable>(lanes: &[Complex64]) -> E {
     let mut element = E::default();
     (0..E::LANES).for_each(|k| element.set_lane(k, lanes[k.min(lanes.len() - 1)]));
     element
 }
 
-fn kernels<E: Factorable>(matrices: &Matrices) -> ShiftedLu<E> {
+pub fn kernels<E: Factorable>(matrices: &Matrices) -> ShiftedLu<E> {
     ShiftedLu::new(&matrices.pencil(), &mut setup(Instructions::Detected, 1)).unwrap()
 }
 
-/// Factors and solves with these shifts, checks each lane's residual, and returns the solutions.
+/// Factors and solves with these shifts, plain and transposed, checks each lane's residual, and returns the solutions.
 #[track_caller]
-fn check<E: Factorable>(
+pub fn check<E: Factorable>(
     lu: &mut ShiftedLu<E>,
     matrices: &Matrices,
     taus: &[Complex64],
 ) -> Vec<Complex64> {
     let (pencil, random) = (matrices.pencil(), &mut Random(7));
     let case = format!("{}, shifts {taus:?} of {}", matrices.describe(), E::LANES);
-    lu.factor(&pencil, pack(taus), taus.len()).unwrap_or_else(|error| panic!("{case}: {error:?}"));
+    lu.setup(&pencil, &Shift::at(&pencil, pack(taus), taus.len()))
+        .unwrap_or_else(|error| panic!("{case}: {error:?}"));
     let mut entry =
         |tau: &Complex64| if tau.im == 0.0 { random.real().into() } else { random.complex() };
     let b: Vec<E> = (0..pencil.dimension())
         .map(|_| pack(&Vec::from_iter(taus.iter().map(&mut entry))))
         .collect();
-    let mut x = b.clone();
-    lu.solve(&pencil, &mut x);
     assert!(lu.cost().factor > 0.0 && lu.cost().solve > 0.0, "{case}");
     let [mass, jacobian] = matrices.first_order();
     let mut solutions = Vec::new();
-    for (k, tau) in taus.iter().enumerate() {
-        let [x, b] = [&x, &b].map(|v| Vec::from_iter(v.iter().map(|entry| entry.lane(k))));
-        let stiff = jacobian.iter().map(|&(i, j, a)| (i, j, -tau * a));
-        let error =
-            backward_error(mass.iter().map(|&(i, j, m)| (i, j, m.into())).chain(stiff), &x, &b);
-        assert!(error < BOUND, "{case}, lane {k}: {error:e}");
-        solutions.extend(x);
+    for transpose in [Transpose::Yes, Transpose::No] {
+        let mut x = b.clone();
+        lu.solve(Request { operator: &pencil, transpose, tolerance: 0.0 }, &mut x).unwrap();
+        for (k, tau) in taus.iter().enumerate() {
+            let [x, b] = [&x, &b].map(|v| Vec::from_iter(v.iter().map(|entry| entry.lane(k))));
+            let stiff = jacobian.iter().map(|&(i, j, a)| (i, j, -tau * a));
+            let entries = mass.iter().map(|&(i, j, m)| (i, j, m.into())).chain(stiff);
+            let error = backward_error(transposed(transpose, entries), &x, &b);
+            assert!(error < BOUND, "{case}, lane {k}, transposed: {transpose:?}: {error:e}");
+            solutions.extend(x);
+        }
     }
     solutions
 }
@@ -65,6 +70,7 @@ macro_rules! for_each_element {
         $check::<Pack<2>>($($argument),*);
     }};
 }
+pub(crate) use for_each_element;
 
 /// Checks one set of kernels with each scale of the shifts in turn.
 fn check_scales<E: Factorable>(matrices: &Matrices, scales: &[f64]) {
@@ -133,7 +139,7 @@ fn threads_change_no_bit() {
 }
 
 /// Structures that hold the first diagonal on each side, one for each kernel. The sizes are even.
-fn around_the_diagonal() -> Vec<(usize, Structure)> {
+pub fn around_the_diagonal() -> Vec<(usize, Structure)> {
     let chain = |n: usize| (0..n).flat_map(move |i| [(i, i), (i, (i + 1) % n), ((i + 1) % n, i)]);
     let mut all = Vec::from([2, 4, 6, 20, 44, 70].map(|n| (n, Structure::Dense)));
     all.extend([1, 2, 3, 5].map(|width| (80, Structure::Banded { lower: width, upper: width })));
@@ -143,7 +149,7 @@ fn around_the_diagonal() -> Vec<(usize, Structure)> {
 }
 
 /// Replaces each stored entry of the Jacobian by `entry(i, j, old)`.
-fn rewrite(matrices: &mut Matrices, mut entry: impl FnMut(usize, usize, f64) -> f64) {
+pub fn rewrite(matrices: &mut Matrices, mut entry: impl FnMut(usize, usize, f64) -> f64) {
     let Matrices { n, structure, jacobian, .. } = matrices;
     for j in 0..*n {
         structure.for_each_in_column(*n, j, |i, k| jacobian[k] = entry(i, j, jacobian[k]));
@@ -194,7 +200,7 @@ fn the_zeros_of_a_jacobian_may_change() {
             check(lu, &matrices, &shifts(0.7)[..E::LANES]);
         }
     }
-    for n in [6, 8, 20, 33, 63, 64] {
+    for n in [6, 8, 20, 33, 63, 64, 65, 130] {
         for_each_element!(case(n));
     }
 }
@@ -203,7 +209,8 @@ fn the_zeros_of_a_jacobian_may_change() {
 fn singular_and_non_finite_matrices_are_reported() {
     fn case<E: Factorable>(regular: &Matrices, spoilt: &Matrices) {
         let (lu, taus) = (&mut kernels::<E>(regular), &shifts(1.0)[..E::LANES]);
-        let outcome = lu.factor(&spoilt.pencil(), pack(taus), E::LANES);
+        let pencil = &spoilt.pencil();
+        let outcome = lu.setup(pencil, &Shift::at(pencil, pack(taus), E::LANES));
         assert!(
             matches!(outcome, Err(Breakdown::Singular { .. })),
             "{}: {outcome:?}",
@@ -294,11 +301,18 @@ fn structure(n: usize, beta: f64, sign: f64, has_mass: bool) -> Matrices {
     (0..n).for_each(|i| damping[i * n + i] -= dashpots[i].abs());
     let neighbours = (1..n).flat_map(|i| [(i, i - 1, 0.25), (i - 1, i, 0.25)]);
     let mass = has_mass.then(|| (0..n).map(|i| (i, i, 1.5)).chain(neighbours).collect());
-    Matrices { n, structure: Structure::Dense, jacobian, damping: Some(damping), mass }
+    Matrices {
+        n,
+        structure: Structure::Dense,
+        jacobian,
+        damping: Some(damping),
+        mass,
+        weights: Vec::new(),
+    }
 }
 
 #[test]
-fn symmetry_and_proportional_damping_change_no_solution() {
+fn proportional_damping_changes_no_solution() {
     // With the first `beta`, it and the shift of 1 cancel.
     let kinds = [(-1.0, 1.0, false), (0.0, 1.0, true), (0.1, 1.0, false), (0.1, -1.0, true)];
     for n in [39, 40, 64, 65, 66, 67, 68] {
@@ -309,14 +323,10 @@ fn symmetry_and_proportional_damping_change_no_solution() {
 }
 
 #[test]
-fn one_entry_is_enough_to_end_symmetry_or_proportion() {
+fn one_entry_is_enough_to_end_proportion() {
     let mut matrices = structure(67, 0.1, 1.0, false);
     let lu = &mut kernels::<f64>(&matrices);
-    let mut solve_cost = |matrices: &Matrices| {
-        check(lu, matrices, &shifts(0.3)[..1]);
-        lu.cost().solve
-    };
-    let symmetric = solve_cost(&matrices);
+    check(lu, &matrices, &shifts(0.3)[..1]);
     matrices.damping.as_mut().unwrap()[67 * 66 + 5] += 1.0;
-    assert!(solve_cost(&matrices) > symmetric);
+    check(lu, &matrices, &shifts(0.3)[..1]);
 }

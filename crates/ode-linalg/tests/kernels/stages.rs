@@ -3,7 +3,8 @@
 use ode_core::internal::coefficients::*;
 use ode_core::internal::{Instructions, Structure};
 use ode_linalg::internal::{
-    Diagonalised, Eigenbasis, Form, Kronecker, StageSystem, Triangular, TriangularBasis,
+    Diagonalised, Eigenbasis, Form, Kronecker, Request, StageSystem, Transpose, Triangular,
+    TriangularBasis,
 };
 use ode_linalg::{BandOrdering, Complex64};
 
@@ -30,7 +31,7 @@ pub fn stage_error(a: &[f64], matrices: &Matrices, h: f64, x: &[f64], b: &[f64])
     backward_error(entries, &x, &b)
 }
 
-fn check(mut system: StageSystem, a: &[f64], matrices: &Matrices, form: &str) {
+fn check(system: &mut StageSystem, a: &[f64], matrices: &Matrices, form: &str) {
     let (pencil, s) = (matrices.pencil(), a.len().isqrt());
     let (len, stride) = (pencil.dimension(), pencil.dimension().next_multiple_of(4));
     let unpadded =
@@ -39,9 +40,24 @@ fn check(mut system: StageSystem, a: &[f64], matrices: &Matrices, form: &str) {
         let b = Random(1).reals(s * stride);
         let mut x = b.clone();
         system.factor(&pencil, h).unwrap();
-        system.solve_in_place(&pencil, &mut x, stride);
+        let request = Request { operator: &pencil, transpose: Transpose::No, tolerance: 0.0 };
+        system.solve_in_place(request, &mut x, stride).unwrap();
         let error = stage_error(a, matrices, h, &unpadded(&x), &unpadded(&b));
         assert!(error < 1e-10, "{form}, {s} stages, h = {h}, {}: {error:e}", matrices.describe());
+
+        // For any c, the product of c with S⁻¹ b is that of S⁻ᵀ c with b.
+        let c = Random(2).reals(s * stride);
+        let mut y = c.clone();
+        system
+            .solve_in_place(Request { transpose: Transpose::Yes, ..request }, &mut y, stride)
+            .unwrap();
+        let terms = |u: &[f64], v: &[f64]| {
+            Vec::from_iter(unpadded(u).iter().zip(unpadded(v)).map(|(u, v)| u * v))
+        };
+        let (plain, transposed) = (terms(&c, &x), terms(&y, &b));
+        let gap = plain.iter().sum::<f64>() - transposed.iter().sum::<f64>();
+        let size: f64 = plain.iter().chain(&transposed).map(|term| term.abs()).sum();
+        assert!(gap.abs() < 1e-8 * size, "{form}, {s} stages, h = {h}, {}", matrices.describe());
     }
 }
 
@@ -66,7 +82,12 @@ fn kronecker_forms_solve_the_stage_system() {
             for form in FORMS {
                 let setup = &mut setup(Instructions::Detected, 1);
                 let system = Kronecker::new(a, form, &matrices.pencil(), setup).unwrap();
-                check(StageSystem::Kronecker(Box::new(system)), a, matrices, &format!("{form:?}"));
+                check(
+                    &mut StageSystem::Kronecker(Box::new(system)),
+                    a,
+                    matrices,
+                    &format!("{form:?}"),
+                );
             }
         }
     }
@@ -81,7 +102,7 @@ fn changes_of_basis_solve_the_stage_system() {
     for matrices in &pencils() {
         for formula in formulas {
             let (pencil, setup) = (&matrices.pencil(), &mut setup(Instructions::Detected, 1));
-            let system = match formula.spectrum {
+            let mut system = match formula.spectrum {
                 Spectrum::Distinct(modes) => {
                     let basis = &*Box::leak(Box::new(Eigenbasis::new(modes)));
                     StageSystem::Diagonalised(
@@ -95,7 +116,43 @@ fn changes_of_basis_solve_the_stage_system() {
                     ))
                 }
             };
-            check(system, formula.a, matrices, "transformed");
+            check(&mut system, formula.a, matrices, "transformed");
         }
+    }
+}
+
+#[test]
+fn a_kronecker_matrix_follows_a_pattern_that_widens() {
+    let [narrow, wide] = [0, 2].map(|each| {
+        Matrices::plain(70, sparse(70, &scattered(70, each, &mut Random(4))), &mut Random(5))
+    });
+    for form in FORMS {
+        let setup = &mut setup(Instructions::Detected, 1);
+        let system = Kronecker::new(RADAU5.a, form, &narrow.pencil(), setup).unwrap();
+        let system = &mut StageSystem::Kronecker(Box::new(system));
+        for matrices in [&narrow, &wide] {
+            check(system, RADAU5.a, matrices, "widened");
+        }
+    }
+}
+
+#[test]
+fn iteration_gives_way_to_exact_factors_for_a_transpose_or_a_tight_tolerance() {
+    let mut matrices = Matrices::plain(90, Structure::Dense, &mut Random(6));
+    matrices.weights = vec![1e30; 90];
+    let Spectrum::Distinct(modes) = RADAU9.spectrum else { panic!("Radau's eigenvalues differ") };
+    let basis = &*Box::leak(Box::new(Eigenbasis::new(modes)));
+    for transpose in [Transpose::No, Transpose::Yes] {
+        let (pencil, setup) = (&matrices.pencil(), &mut setup(Instructions::Detected, 1));
+        let mut system = Diagonalised::new([basis].into_iter(), pencil, setup).unwrap();
+        system.allow_iteration(pencil, setup).unwrap();
+        let system = &mut StageSystem::Diagonalised(system);
+        let is_iterating = |system: &StageSystem| matches!(system, StageSystem::Diagonalised(system) if system.is_iterating());
+        system.factor(pencil, 0.7).unwrap();
+        assert!(is_iterating(system));
+        let request = Request { operator: pencil, transpose, tolerance: 0.0 };
+        system.solve_in_place(request, &mut Random(7).reals(5 * 90), 90).unwrap();
+        assert!(!is_iterating(system));
+        check(system, RADAU9.a, &matrices, "iterated");
     }
 }

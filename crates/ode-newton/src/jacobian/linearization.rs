@@ -5,7 +5,7 @@
 
 use ode_core::Error;
 use ode_core::internal::{Convergence, Filter, Retry, Setback, Setup, Step, System};
-use ode_linalg::internal::{Breakdown, Cost, Pencil, PencilBuf};
+use ode_linalg::internal::{Breakdown, Cost, Operator, Pencil, PencilBuf, Request, Transpose};
 
 use super::differences::Point;
 use super::values::Jacobian;
@@ -47,11 +47,18 @@ pub trait NewtonMatrix: Send {
     }
 }
 
+/// What an iteration asks of a linear solve. An error of a fifth in each correction adds no more
+/// than that to the contraction rate, and most solves are far better than they are asked to be.
+#[inline(always)]
+pub fn request(operator: &dyn Operator) -> Request<'_> {
+    Request { operator, transpose: Transpose::No, tolerance: 0.2 }
+}
+
 /// The setback that a failure of the linear algebra is to a step.
 #[cold]
 pub fn setback(breakdown: Breakdown) -> Setback {
     match breakdown {
-        Breakdown::Unstable => Setback::SingularMatrix { component: 0 },
+        Breakdown::Unsolved => Setback::Diverged { component: 0, correction: f64::INFINITY },
         Breakdown::Singular { column } => Setback::SingularMatrix { component: column },
         Breakdown::Fatal(error) => Setback::Fatal(error),
     }

@@ -6,5 +6,5 @@ mod sparsity;
 mod values;
 
 pub use differences::Point;
-pub use linearization::{Effort, Linearization, NewtonMatrix, Renewal, Work, setback};
+pub use linearization::{Effort, Linearization, NewtonMatrix, Renewal, Work, request, setback};
 pub use values::Jacobian;

@@ -182,7 +182,7 @@ impl Consistency {
             match corrector.factor(&self.equations, &self.jacobian.pencil()) {
                 Ok(()) => return Ok(Some(coarseness)),
                 Err(Breakdown::Fatal(error)) => return Err(error),
-                Err(Breakdown::Unstable | Breakdown::Singular { .. }) => {}
+                Err(Breakdown::Unsolved | Breakdown::Singular { .. }) => {}
             }
         }
         Ok(None)

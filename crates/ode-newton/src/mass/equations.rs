@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Pattern, Purpose, Setup, Structure, System, norm};
-use ode_linalg::internal::{Breakdown, Entry, Pencil, ShiftedLu};
+use ode_linalg::internal::{Breakdown, Entry, LinearSolver, Pencil, Shift, ShiftedLu};
 
 use super::dependence::Dependence;
 
@@ -107,7 +107,7 @@ impl Corrector {
         };
         let shape = structure.shape(n);
         let values = setup.budget.reserved(shape.0, shape.1, Purpose::Matrix)?;
-        let lu = ShiftedLu::new(&Self::pencil(n, &structure, &values, &mass), setup)?;
+        let lu = ShiftedLu::new(&Pencil::new(n, &structure, &values, Some(&mass)), setup)?;
         Ok(Self { scales: setup.budget.vector(rows.len())?, structure, values, mass, lu })
     }
 
@@ -126,7 +126,8 @@ impl Corrector {
                 values[place] += factor * jacobian[position] / scales[k];
             }
         });
-        lu.factor(&Self::pencil(n, structure, values, mass), -1.0, 1)
+        let matrix = &Pencil::new(n, structure, values, Some(mass));
+        lu.setup(matrix, &Shift::at(matrix, -1.0, 1))
     }
 
     /// Writes the correction of `y`, where `g` is `residuals`. It also takes back whatever rounding
@@ -153,14 +154,5 @@ impl Corrector {
         {
             *correction = 0.0;
         }
-    }
-
-    fn pencil<'a>(
-        n: usize,
-        structure: &'a Structure,
-        values: &'a [f64],
-        mass: &'a [Entry],
-    ) -> Pencil<'a> {
-        Pencil { n, structure, jacobian: values, damping: None, mass: Some(mass), weights: &[] }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use ode_core::Error;
 use ode_core::internal::{Cause, Constraints, Pattern, Setup, Structure, System};
-use ode_linalg::internal::{Breakdown, Entry, Pencil, ShiftedLu};
+use ode_linalg::internal::{Breakdown, Entry, LinearSolver, Pencil, Shift, ShiftedLu};
 
 use self::consistency::Consistency;
 
@@ -52,19 +52,12 @@ pub fn constraints(
 /// The factors of the `n × n` matrix with these entries, unless it lacks a pivot.
 fn factor(n: usize, mass: &[Entry], setup: &mut Setup) -> Result<Option<ShiftedLu<f64>>, Error> {
     let structure = Structure::Sparse(Arc::new(Pattern::new(n, &[])?));
-    let pencil = Pencil {
-        n,
-        structure: &structure,
-        jacobian: &[],
-        damping: None,
-        mass: Some(mass),
-        weights: &[],
-    };
+    let pencil = Pencil::new(n, &structure, &[], Some(mass));
     let mut lu = ShiftedLu::new(&pencil, setup)?;
-    match lu.factor(&pencil, 0.0, 1) {
+    match lu.setup(&pencil, &Shift::at(&pencil, 0.0, 1)) {
         Ok(()) => Ok(Some(lu)),
         Err(Breakdown::Fatal(error)) => Err(error),
-        Err(Breakdown::Unstable | Breakdown::Singular { .. }) => Ok(None),
+        Err(Breakdown::Unsolved | Breakdown::Singular { .. }) => Ok(None),
     }
 }
 

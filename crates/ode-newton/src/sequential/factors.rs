@@ -3,9 +3,11 @@
 use ode_core::Error;
 use ode_core::internal::Setup;
 use ode_linalg::dispatch;
-use ode_linalg::internal::{Breakdown, Cost, Cpu, Pencil, PencilBuf, Shift, ShiftedLu};
+use ode_linalg::internal::{
+    Breakdown, Cost, Cpu, LinearSolver, Pencil, PencilBuf, Shift, ShiftedLu, Transpose,
+};
 
-use crate::jacobian::NewtonMatrix;
+use crate::jacobian::{NewtonMatrix, request};
 
 /// The diagonal entry of an implicit stage.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,13 +45,7 @@ impl Factors {
         diagonal: usize,
         x: &mut [f64],
     ) -> Result<(), Breakdown> {
-        let lu = &mut self.each[diagonal].1;
-        if x.len() == pencil.n {
-            lu.solve_member(x)
-        } else {
-            lu.solve(&pencil.view(), x)
-        }
-        Ok(())
+        self.each[diagonal].1.solve(request(pencil), x)
     }
 }
 
@@ -59,9 +55,9 @@ impl NewtonMatrix for Factors {
         self.each.iter_mut().try_for_each(|(Diagonal { gamma, drift }, lu)| {
             let tau = *gamma * h;
             if gamma == drift {
-                return lu.factor(pencil, tau, 1);
+                return lu.setup(pencil, &Shift::at(pencil, tau, 1));
             }
-            lu.factor_member(pencil, &Shift { jacobian: tau * *drift * h, damping: tau, lanes: 1 })
+            lu.setup(pencil, &Shift { jacobian: tau * *drift * h, damping: tau, lanes: 1 })
         })
     }
 
@@ -75,7 +71,13 @@ impl NewtonMatrix for Factors {
             return self.divide(pencil, 0, v);
         }
         let ((positions, velocities), view) = (v.split_at_mut(pencil.n), pencil.view());
-        dispatch!(self.cpu, |isa| view.add_jacobian_times(isa, gamma * h, positions, velocities));
+        dispatch!(self.cpu, |isa| view.add_jacobian_times(
+            isa,
+            Transpose::No,
+            gamma * h,
+            positions,
+            velocities
+        ));
         self.divide(pencil, 0, velocities)?;
         positions.iter_mut().zip(velocities).for_each(|(y, v)| *y += drift * h * *v);
         Ok(())

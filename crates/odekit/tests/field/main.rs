@@ -5,6 +5,7 @@
 mod circuits;
 mod common;
 mod events;
+mod growth;
 mod noise;
 mod signs;
 mod switches;

@@ -2,7 +2,7 @@
 //! two is eliminated last, and each side is treated likewise. On meshes this beats minimum degree,
 //! the more so the larger they are.
 
-use super::graph::Lists;
+use super::lists::Lists;
 
 /// Parts of up to this size keep the order that they were given.
 const LEAF: usize = 48;

@@ -2,68 +2,17 @@
 //! (Davis, *Direct Methods for Sparse Linear Systems*, chapters 4 and 7).
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use ode_core::Error;
-use ode_core::internal::{Budget, Cause, Purpose, starts};
+use ode_core::internal::{Budget, Cause, Purpose};
 
 use super::dissection::dissect;
+use super::lists::Lists;
 use crate::pencil::Pencil;
 
-/// From this many products for each entry of the factors, a second order is worth trying.
-const DISSECT_FROM: f64 = 20.0;
-
-/// A list for each of `0..n`, stored one after another.
-#[derive(Debug)]
-pub(super) struct Lists<T> {
-    pub starts: Vec<usize>,
-    pub items: Vec<T>,
-}
-
-impl<T: Copy + Default> Lists<T> {
-    /// Sorts `(list, item)` pairs into their lists, keeping their order.
-    pub fn new(n: usize, pairs: &[(usize, T)], budget: &mut Budget) -> Result<Self, Error> {
-        let starts = starts(n, pairs.iter().map(|&(list, _)| list));
-        let (mut items, mut next) =
-            (budget.zeros(pairs.len(), 1, Purpose::Matrix)?, starts.clone());
-        for &(list, item) in pairs {
-            items[next[list]] = item;
-            next[list] += 1;
-        }
-        Ok(Self { starts, items })
-    }
-
-    #[inline(always)]
-    pub fn of(&self, list: usize) -> &[T] {
-        &self.items[self.starts[list]..self.starts[list + 1]]
-    }
-}
-
-impl Lists<usize> {
-    /// Sorts each list and drops its repeats.
-    pub fn into_sets(mut self) -> Self {
-        let (mut start, mut len) = (0, 0);
-        for list in 0..self.starts.len() - 1 {
-            let end = self.starts[list + 1];
-            self.items[start..end].sort_unstable();
-            for k in start..end {
-                if len == self.starts[list] || self.items[len - 1] != self.items[k] {
-                    self.items[len] = self.items[k];
-                    len += 1;
-                }
-            }
-            (self.starts[list + 1], start) = (len, end);
-        }
-        self.items.truncate(len);
-        self
-    }
-
-    /// The square pattern whose columns are these sets.
-    pub fn as_pattern(&self) -> SymbolicSparseColMatRef<'_, usize> {
-        let n = self.starts.len() - 1;
-        SymbolicSparseColMatRef::new_checked(n, n, &self.starts, None, &self.items)
-    }
-}
+/// From this many products for each entry of the factors, their columns are long enough to fill
+/// vectors, and a second order is worth trying. `cargo bench --bench lu` has grids on both sides.
+const SUPERNODAL_FROM: f64 = 12.0;
 
 /// The error for an allocation that faer was refused. It does not say how large that was.
 pub(super) fn out_of_memory(at_least: usize) -> Error {
@@ -81,10 +30,18 @@ pub(crate) struct Fill {
     pub has_dense_line: bool,
 }
 
+impl Fill {
+    /// Whether dense panels repay their bookkeeping.
+    pub fn has_supernodes(self) -> bool {
+        self.products >= SUPERNODAL_FROM * self.entries
+    }
+}
+
 /// The neighbours of each unknown.
 pub(super) struct Graph {
     neighbours: Lists<usize>,
-    has_diagonal: Vec<bool>,
+    /// The pattern of `A` alone.
+    columns: Lists<usize>,
 }
 
 /// An order of elimination, in which every subtree of the elimination tree is consecutive.
@@ -118,23 +75,19 @@ fn inverse(permutation: &[usize]) -> Vec<usize> {
 impl Graph {
     /// The graph of the pencil's members. It is short-lived, so it leaves the budget as it was.
     pub fn new(pencil: &Pencil<'_>, mut budget: Budget) -> Result<Self, Error> {
-        let mut places = 0;
-        pencil.for_each_place(|_, _| places += 1);
-        let mut edges = budget.reserved(places, 2, Purpose::Matrix)?;
-        let mut has_diagonal = vec![false; pencil.n];
-        pencil.for_each_place(|i, j| {
-            if i == j { has_diagonal[i] = true } else { edges.extend([(i, j), (j, i)]) }
-        });
-        Ok(Self {
-            neighbours: Lists::new(pencil.n, &edges, &mut budget)?.into_sets(),
-            has_diagonal,
-        })
+        let columns = Lists::columns(pencil, &mut budget)?;
+        let mut edges = budget.reserved(columns.items.len(), 2, Purpose::Matrix)?;
+        for j in 0..pencil.n {
+            let others = columns.of(j).iter().filter(|&&i| i != j);
+            others.for_each(|&i| edges.extend([(i, j), (j, i)]));
+        }
+        Ok(Self { neighbours: Lists::new(pencil.n, &edges, &mut budget)?.into_sets(), columns })
     }
 
     /// The unknowns in approximate minimum degree order (Amestoy, Davis & Duff 1996), with a
     /// bound on the fill.
     pub fn minimum_degree(&self) -> Result<(Vec<usize>, Fill), Error> {
-        let (n, control) = (self.has_diagonal.len(), amd::Control::default());
+        let (n, control) = (self.columns.starts.len() - 1, amd::Control::default());
         let (mut unknowns, mut steps) = (vec![0; n], vec![0; n]);
         let scratch = amd::order_scratch::<usize>(n, self.neighbours.items.len());
         let refused = || out_of_memory(scratch.size_bytes());
@@ -156,7 +109,7 @@ impl Graph {
         let (unknowns, bound) = self.minimum_degree()?;
         // What follows takes time in proportion to the fill, so a hopeless case is refused first.
         budget.charge::<f64>(bound.entries as usize, 1, Purpose::Matrix)?;
-        let is_mesh = bound.products > DISSECT_FROM * bound.entries && !bound.has_dense_line;
+        let is_mesh = bound.has_supernodes() && !bound.has_dense_line;
         let dissected = is_mesh.then(|| dissect(&self.neighbours, &unknowns, bound.products));
         let with_fill = |unknowns| {
             let elimination = self.elimination(unknowns);
@@ -192,17 +145,17 @@ impl Graph {
         elimination
     }
 
-    /// Moves each unknown that has no diagonal entry, such as a Lagrange multiplier, behind its
-    /// neighbours, whose elimination gives it one.
+    /// Moves each unknown that has no diagonal entry, such as a Lagrange multiplier, behind the
+    /// neighbours whose elimination gives it one. Those are the ones to which it is tied both ways,
+    /// if there are any. So a sum over all multipliers, which comes last, holds none of them back.
     fn postpone_constraints(&self, unknowns: &mut [usize]) {
-        if self.has_diagonal.contains(&false) {
-            let steps = inverse(unknowns);
-            unknowns.sort_by_cached_key(|&i| {
-                let neighbours = if self.has_diagonal[i] { &[] } else { self.neighbours.of(i) };
-                let pivots = neighbours.iter().filter(|&&j| self.has_diagonal[j]);
-                (pivots.fold(steps[i], |last, &j| last.max(steps[j])), !self.has_diagonal[i])
-            });
-        }
+        let (steps, has) = (inverse(unknowns), |i, j| self.columns.contains(j, i));
+        unknowns.sort_by_cached_key(|&i| {
+            let neighbours = if has(i, i) { &[] } else { self.neighbours.of(i) };
+            let pivots = neighbours.iter().filter(|&&j| has(j, j));
+            let last = pivots.map(|&j| (has(i, j) && has(j, i), steps[j])).max();
+            (last.map_or(0, |(_, step)| step).max(steps[i]), !has(i, i))
+        });
     }
 
     /// The parent of each step in the elimination tree (Liu 1986).
@@ -246,4 +199,12 @@ impl Graph {
             }
         }
     }
+}
+
+/// The products of a factorisation by minimum degree, and by the order that is used.
+pub fn products_by_order(pencil: &Pencil<'_>) -> Result<[f64; 2], Error> {
+    let budget = Budget::new(usize::MAX);
+    let graph = Graph::new(pencil, budget)?;
+    let by_degree = graph.elimination(graph.minimum_degree()?.0).fill(false);
+    Ok([by_degree.products, graph.best_elimination(budget)?.1.products])
 }

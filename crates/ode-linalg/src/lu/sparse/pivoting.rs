@@ -11,29 +11,30 @@ use faer::{Conj, MatMut, Par};
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose};
 
-use super::graph::{Fill, Graph, Lists, out_of_memory};
-use crate::lu::{Breakdown, Cost, FaerScalar, Kernel};
+use super::graph::{Fill, Graph, out_of_memory};
+use super::lists::Lists;
+use crate::lu::blocked::{FaerScalar, has_product};
+use crate::lu::factors::{Factors, Stability};
+use crate::lu::scaling::RowScales;
 use crate::pencil::{Pencil, Shift};
 use crate::simd::Portable;
+use crate::solver::{Breakdown, Cost};
 
 /// By about this factor, room for any row exchanges makes the factors larger.
 const GROWTH: f64 = 2.0;
-/// From this many products for each entry of the factors, supernodes repay their bookkeeping.
-const SUPERNODAL_FROM: f64 = 12.0;
 
 /// The factors of a sparse matrix. Nothing is analysed or allocated before the first is wanted.
 pub(crate) struct Pivoting<T> {
     fill: Fill,
     budget: Budget,
-    factors: Option<Box<Factors<T>>>,
+    scales: RowScales,
+    lu: Option<Box<Lu<T>>>,
 }
 
-struct Factors<T> {
+struct Lu<T> {
     /// The rows of each column, with their values.
     columns: Lists<usize>,
     values: Vec<T>,
-    /// The value to which each term of the pencil is added.
-    places: Vec<usize>,
     symbolic: SymbolicLu<usize>,
     numeric: NumericLu<usize, T>,
     scratch: MemBuffer,
@@ -41,34 +42,33 @@ struct Factors<T> {
 }
 
 impl<T: FaerScalar> Pivoting<T> {
-    /// A kernel that may later spend `budget`.
-    pub(super) fn new(fill: Fill, budget: Budget) -> Self {
-        Self { fill, budget, factors: None }
+    /// Factors that may later spend the `later` budget.
+    pub fn new(n: usize, fill: Fill, later: Budget, budget: &mut Budget) -> Result<Self, Error> {
+        Ok(Self { fill, budget: later, scales: RowScales::new(n, budget)?, lu: None })
     }
 
-    /// The same for a pencil that has no other kernel.
-    pub fn alone(pencil: &Pencil<'_>, budget: Budget) -> Result<Self, Error> {
-        Ok(Self::new(Graph::new(pencil, budget)?.minimum_degree()?.1, budget))
+    /// The same for a pencil that has no other factors.
+    pub fn alone(pencil: &Pencil<'_>, budget: &mut Budget) -> Result<Self, Error> {
+        Self::new(pencil.n, Graph::new(pencil, *budget)?.minimum_degree()?.1, *budget, budget)
     }
 
-    /// Factors the matrix that is the sum of `terms`, in the order of the pencil's places.
+    /// Factors the matrix whose terms `write` gives, each as `(row, column, term)`.
     pub fn factor_with(
         &mut self,
         pencil: &Pencil<'_>,
-        terms: impl FnOnce(&mut dyn FnMut(T)),
-    ) -> Result<(), Breakdown> {
-        let factors = match &mut self.factors {
-            Some(factors) => factors,
-            None => self.factors.insert(Box::new(Factors::new(pencil, self.fill, self.budget)?)),
+        write: impl FnOnce(&mut dyn FnMut(usize, usize, T)),
+    ) -> Result<Stability, Breakdown> {
+        let lu = match &mut self.lu {
+            Some(lu) => lu,
+            None => self.lu.insert(Box::new(Lu::new(pencil, self.fill, self.budget)?)),
         };
-        let (values, mut places) = (&mut factors.values, factors.places.iter());
-        values.fill(T::default());
-        terms(&mut |term| {
-            if let Some(&place) = places.next() {
-                values[place] = values[place].plus(Portable, term);
-            }
+        lu.values.fill(T::default());
+        write(&mut |i, j, term| {
+            let place = lu.columns.starts[j] + lu.columns.of(j).partition_point(|&row| row < i);
+            lu.values[place] =
+                lu.values[place].plus(Portable, term.scaled(Portable, self.scales.of(i)));
         });
-        factors.factor(self.fill)
+        lu.factor(self.fill).map(|()| Stability::Assured)
     }
 }
 
@@ -76,17 +76,12 @@ fn refused<T>(fill: Fill) -> Error {
     out_of_memory((fill.entries as usize).saturating_mul(size_of::<T>()))
 }
 
-impl<T: FaerScalar> Factors<T> {
+impl<T: FaerScalar> Lu<T> {
     fn new(pencil: &Pencil<'_>, fill: Fill, mut budget: Budget) -> Result<Self, Error> {
         budget.charge::<(T, usize)>((GROWTH * fill.entries) as usize, 1, Purpose::Matrix)?;
-        let mut entries = Vec::new();
-        pencil.for_each_place(|i, j| entries.push((j, i)));
-        let columns = Lists::new(pencil.n, &entries, &mut budget)?.into_sets();
-        let place = |&(j, i): &(usize, usize)| {
-            columns.starts[j] + columns.of(j).partition_point(|&row| row < i)
-        };
+        let columns = Lists::columns(pencil, &mut budget)?;
         // Supernodes leave room for every choice of pivots: with a dense row, for a dense matrix.
-        let is_supernodal = fill.products > SUPERNODAL_FROM * fill.entries && !fill.has_dense_line;
+        let is_supernodal = fill.has_supernodes() && !fill.has_dense_line && has_product();
         let parameters = LuSymbolicParams {
             supernodal_flop_ratio_threshold: if is_supernodal {
                 SupernodalThreshold::FORCE_SUPERNODAL
@@ -99,10 +94,10 @@ impl<T: FaerScalar> Factors<T> {
             .map_err(|_| refused::<T>(fill))?;
         let scratch = symbolic
             .factorize_numeric_lu_scratch::<T>(Par::Seq, Default::default())
-            .or(symbolic.solve_in_place_scratch::<T>(1, Par::Seq));
+            .or(symbolic.solve_in_place_scratch::<T>(1, Par::Seq))
+            .or(symbolic.solve_transpose_in_place_scratch::<T>(1, Par::Seq));
         Ok(Self {
             values: budget.zeros(columns.items.len(), 1, Purpose::Matrix)?,
-            places: entries.iter().map(place).collect(),
             columns,
             symbolic,
             numeric: NumericLu::new(),
@@ -127,7 +122,7 @@ impl<T: FaerScalar> Factors<T> {
         // faer neither reports a zero pivot nor shows its pivots, but a solve divides by them all.
         // Zeros, which cannot overflow, then become NaN. The column is only a guess.
         self.probe.fill(T::default());
-        solve(lu, &mut self.probe, stack);
+        lu.solve_in_place_with_conj(Conj::No, as_column(&mut self.probe), Par::Seq, stack);
         match order.iter().rev().find(|&&j| !self.probe[j].is_finite(Portable)) {
             Some(&column) => Err(Breakdown::Singular { column }),
             None => Ok(()),
@@ -135,23 +130,31 @@ impl<T: FaerScalar> Factors<T> {
     }
 }
 
-fn solve<T: FaerScalar>(lu: LuRef<'_, usize, T>, x: &mut [T], stack: &mut MemStack) {
+fn as_column<T>(x: &mut [T]) -> MatMut<'_, T> {
     let n = x.len();
-    let x = MatMut::from_column_major_slice_mut(x, n, 1);
-    lu.solve_in_place_with_conj(Conj::No, x, Par::Seq, stack);
+    MatMut::from_column_major_slice_mut(x, n, 1)
 }
 
-impl<T: FaerScalar> Kernel<T> for Pivoting<T> {
-    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<T>) -> Result<(), Breakdown> {
-        self.factor_with(pencil, |add| {
-            pencil.for_each_term(Portable, shift, |_, _, term| add(term))
-        })
+impl<T: FaerScalar> Factors<T> for Pivoting<T> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<T>) -> Result<Stability, Breakdown> {
+        self.scales.update(pencil, shift);
+        self.factor_with(pencil, |add| pencil.for_each_term(Portable, shift, add))
     }
 
     fn solve(&mut self, x: &mut [T]) {
-        if let Some(Factors { symbolic, numeric, scratch, .. }) = self.factors.as_deref_mut() {
-            solve(LuRef::new_unchecked(symbolic, numeric), x, MemStack::new(scratch));
+        self.scales.apply(Portable, x);
+        if let Some(Lu { symbolic, numeric, scratch, .. }) = self.lu.as_deref_mut() {
+            let (lu, stack) = (LuRef::new_unchecked(symbolic, numeric), MemStack::new(scratch));
+            lu.solve_in_place_with_conj(Conj::No, as_column(x), Par::Seq, stack);
         }
+    }
+
+    fn solve_transposed(&mut self, x: &mut [T]) {
+        if let Some(Lu { symbolic, numeric, scratch, .. }) = self.lu.as_deref_mut() {
+            let (lu, stack) = (LuRef::new_unchecked(symbolic, numeric), MemStack::new(scratch));
+            lu.solve_transpose_in_place_with_conj(Conj::No, as_column(x), Par::Seq, stack);
+        }
+        self.scales.apply(Portable, x);
     }
 
     fn cost(&self) -> Cost {

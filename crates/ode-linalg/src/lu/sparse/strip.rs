@@ -13,7 +13,7 @@ use crate::simd::{F4, Isa};
 pub(super) const OVERHANG: usize = 12;
 
 /// An element of which one vector holds a strip of [`ROWS`](Self::ROWS).
-pub(super) trait Strip: Element {
+pub(in crate::lu) trait Strip: Element {
     const ROWS: usize = size_of::<F4>() / size_of::<Self>();
     /// The real numbers in a lane.
     const PARTS: usize = 2;
@@ -46,13 +46,6 @@ impl Strip for Complex64 {
     #[inline(always)]
     fn strip(row: impl Fn(usize) -> Self) -> F4 {
         cast([row(0), row(1)])
-    }
-}
-
-impl Strip for Pack<1> {
-    #[inline(always)]
-    fn strip(row: impl Fn(usize) -> Self) -> F4 {
-        row(0).0[0]
     }
 }
 
@@ -116,12 +109,12 @@ pub(super) struct Product<'a> {
 
 /// For one column of `B`, a few of its rows in the form that multiplies a strip: four real
 /// entries, or the real and the imaginary parts of two complex ones.
-pub(super) type Factors = [F4; 4];
+pub(super) type Multipliers = [F4; 4];
 
 impl Product<'_> {
     /// `factors` is scratch, with room for the depth.
     #[inline(always)]
-    pub fn add<E: Strip>(&self, isa: impl Isa, values: &[Cell<E>], factors: &mut [Factors]) {
+    pub fn add<E: Strip>(&self, isa: impl Isa, values: &[Cell<E>], factors: &mut [Multipliers]) {
         if self.depth == 1 {
             return self.add_outer(isa, values);
         }
@@ -154,7 +147,7 @@ impl Product<'_> {
         &self,
         isa: impl Isa,
         values: &[Cell<E>],
-        factors: &mut [Factors],
+        factors: &mut [Multipliers],
         j: usize,
     ) {
         for (k, factors) in factors.iter_mut().enumerate() {
@@ -182,7 +175,7 @@ impl Product<'_> {
         &self,
         isa: impl Isa,
         values: &[Cell<E>],
-        factors: &[Factors],
+        factors: &[Multipliers],
         i: usize,
         j: usize,
     ) {

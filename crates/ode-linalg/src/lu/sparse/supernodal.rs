@@ -10,16 +10,18 @@ use std::sync::Arc;
 use ode_core::Error;
 use ode_core::internal::Budget;
 
-use super::analysis::{Analysis, MAX_WIDTH, Supernode, Update};
-use super::strip::{self, Factors, OVERHANG, Product, Strip};
+use super::strip::{self, Multipliers, OVERHANG, Product, Strip};
+use super::supernodes::{MAX_WIDTH, Supernode, Supernodes, Update};
 use crate::dispatch;
-use crate::lu::{Breakdown, Cost, Kernel, MAX_MULTIPLIER, Room};
+use crate::lu::factors::{Factors, Room, Stability};
 use crate::pencil::{Pencil, Shift};
 use crate::simd::{Cpu, Isa};
+use crate::solver::{Breakdown, Cost};
+use crate::vector::scale;
 
-/// The factors of a sparse matrix in each lane.
-pub(super) struct Supernodal<E> {
-    analysis: Arc<Analysis>,
+/// The factors of a sparse matrix.
+pub(in crate::lu) struct Supernodal<E> {
+    plan: Arc<Supernodes>,
     cpu: Cpu,
     values: Room<E>,
     /// For each row of the matrix, its row in the supernode at hand.
@@ -31,62 +33,76 @@ pub(super) struct Supernodal<E> {
 }
 
 impl<E: Strip> Supernodal<E> {
-    pub fn new(analysis: Arc<Analysis>, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
-        let (n, height) = (analysis.unknowns.len(), analysis.height());
+    pub fn new(plan: Arc<Supernodes>, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        let (n, height) = (plan.unknowns.len(), plan.height());
         Ok(Self {
             cpu,
-            values: Room::new(2 * analysis.size + height + OVERHANG, 1, budget)?,
+            values: Room::new(2 * plan.size + height + OVERHANG, 1, budget)?,
             local: Room::new(n, 1, budget)?,
             relative: Room::new(height, 1, budget)?,
             x: Room::new(n + height, 1, budget)?,
-            analysis,
-        })
-    }
-}
-
-impl<E: Strip> Kernel<E> for Supernodal<E> {
-    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown> {
-        let (analysis, values) = (&*self.analysis, self.values.get());
-        let (local, relative) = (self.local.get(), self.relative.get());
-        let factors = &mut [Factors::default(); MAX_WIDTH];
-        dispatch!(self.cpu, |isa| {
-            for (s, node) in analysis.supernodes.iter().enumerate() {
-                assemble(isa, analysis, s, pencil, shift, values);
-                for (k, &row) in analysis.rows.of(s).iter().enumerate() {
-                    local[row] = k;
-                }
-                for update in analysis.updates.of(s) {
-                    let rows = &analysis.rows.of(update.source)[update.start..];
-                    for (relative, &row) in relative.iter_mut().zip(rows) {
-                        *relative = local[row];
-                    }
-                    let source = &analysis.supernodes[update.source];
-                    let product = product(analysis.size, source, update, node, relative);
-                    apply(isa, analysis.size, product, values, factors);
-                }
-                eliminate(isa, analysis.size, node, relative, values, factors)?;
-            }
-            Ok(())
+            plan,
         })
     }
 
-    fn solve(&mut self, x: &mut [E]) {
-        let (analysis, values) = (&*self.analysis, &*self.values.get());
-        let (y, scratch) = self.x.get().split_at_mut(analysis.unknowns.len());
+    fn substitute<const TRANSPOSED: bool>(&mut self, x: &mut [E]) {
+        let (plan, (lower, upper)) = (&*self.plan, self.values.values.split_at(self.plan.size));
+        let (first, second) = if TRANSPOSED { (upper, lower) } else { (lower, upper) };
+        let (y, scratch) = self.x.get().split_at_mut(plan.unknowns.len());
         dispatch!(self.cpu, |isa| {
-            for (y, &unknown) in y.iter_mut().zip(&analysis.unknowns) {
+            for (y, &unknown) in y.iter_mut().zip(&plan.unknowns) {
                 *y = x[unknown];
             }
-            forward(isa, analysis, values, y, scratch);
-            backward(isa, analysis, values, y, scratch);
-            for (&y, &unknown) in y.iter().zip(&analysis.unknowns) {
+            forward::<E, TRANSPOSED>(isa, plan, first, y, scratch);
+            backward::<E, TRANSPOSED>(isa, plan, second, y, scratch);
+            for (&y, &unknown) in y.iter().zip(&plan.unknowns) {
                 x[unknown] = y;
             }
         });
     }
+}
+
+impl<E: Strip> Factors<E> for Supernodal<E> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<Stability, Breakdown> {
+        let (plan, values) = (&*self.plan, self.values.get());
+        let (local, relative) = (self.local.get(), self.relative.get());
+        let factors = &mut [Multipliers::default(); MAX_WIDTH];
+        let (mut stability, mut diagonal) = (Stability::Assured, [E::default(); MAX_WIDTH]);
+        dispatch!(self.cpu, |isa| {
+            for (s, node) in plan.nodes.iter().enumerate() {
+                assemble(isa, plan, s, pencil, shift, values);
+                (0..node.width).for_each(|k| diagonal[k] = values[node.pivot(k)]);
+                for (k, &row) in plan.rows.of(s).iter().enumerate() {
+                    local[row] = k;
+                }
+                for update in plan.updates.of(s) {
+                    let rows = &plan.rows.of(update.source)[update.start..];
+                    for (relative, &row) in relative.iter_mut().zip(rows) {
+                        *relative = local[row];
+                    }
+                    let source = &plan.nodes[update.source];
+                    let product = product(plan.size, source, update, node, relative);
+                    apply(isa, plan.size, product, values, factors);
+                }
+                eliminate(isa, plan.size, node, relative, values, factors);
+                for k in 0..node.width {
+                    stability.note_pivot(isa, diagonal[k], values[plan.size + node.pivot(k)]);
+                }
+            }
+        });
+        Ok(stability)
+    }
+
+    fn solve(&mut self, x: &mut [E]) {
+        self.substitute::<false>(x);
+    }
+
+    fn solve_transposed(&mut self, x: &mut [E]) {
+        self.substitute::<true>(x);
+    }
 
     fn cost(&self) -> Cost {
-        let Analysis { fill, unknowns, .. } = &*self.analysis;
+        let Supernodes { fill, unknowns, .. } = &*self.plan;
         let (n, share) = (unknowns.len() as f64, 1.0 / E::ROWS as f64);
         Cost {
             factor: (0.1 + 1.2 * share) * fill.products + 16.0 * share * fill.entries + 150.0 * n,
@@ -99,20 +115,20 @@ impl<E: Strip> Kernel<E> for Supernodal<E> {
 #[inline(always)]
 fn assemble<E: Strip>(
     isa: impl Isa,
-    analysis: &Analysis,
+    plan: &Supernodes,
     s: usize,
     pencil: &Pencil<'_>,
     shift: &Shift<E>,
     values: &mut [E],
 ) {
-    for factor in [0, analysis.size] {
-        values[factor..][analysis.supernodes[s].panel()].fill(E::zeroed());
+    for factor in [0, plan.size] {
+        values[factor..][plan.nodes[s].panel()].fill(E::zeroed());
     }
-    for term in analysis.stiff.of(s) {
+    for term in plan.stiff.of(s) {
         let value = pencil.stiff_part(isa, shift, term.position);
         values[term.place] = values[term.place].plus(isa, value);
     }
-    for term in analysis.mass.of(s) {
+    for term in plan.mass.of(s) {
         let value = E::real(pencil.mass.map_or(1.0, |entries| entries[term.position].2));
         values[term.place] = values[term.place].plus(isa, value);
     }
@@ -147,7 +163,7 @@ fn apply<E: Strip>(
     size: usize,
     mut product: Product<'_>,
     values: &mut [E],
-    factors: &mut [Factors],
+    factors: &mut [Multipliers],
 ) {
     let values = Cell::from_mut(values).as_slice_of_cells();
     // A function of its own, so that both callers share its code.
@@ -163,7 +179,7 @@ fn apply<E: Strip>(
     );
 }
 
-/// Factors the panels of a supernode that has had all its updates, two columns at a time.
+/// Multipliers the panels of a supernode that has had all its updates, two columns at a time.
 #[inline(always)]
 fn eliminate<E: Strip>(
     isa: impl Isa,
@@ -171,13 +187,13 @@ fn eliminate<E: Strip>(
     node: &Supernode,
     identity: &mut [usize],
     values: &mut [E],
-    factors: &mut [Factors],
-) -> Result<(), Breakdown> {
+    factors: &mut [Multipliers],
+) {
     for (k, row) in identity[..node.height].iter_mut().enumerate() {
         *row = k;
     }
     for k in 0..node.width {
-        let diagonal = node.offset + k * (node.height + 1);
+        let diagonal = node.pivot(k);
         if k % 2 == 1 {
             let (above, len) = (diagonal - node.height, node.height - k);
             for (own, other) in [(0, size), (size, 0)] {
@@ -193,26 +209,22 @@ fn eliminate<E: Strip>(
         }
         let reciprocal = values[diagonal].reciprocal(isa);
         values[size + diagonal] = reciprocal;
-        let (negated, mut squares) = (reciprocal.scaled(isa, -1.0), E::default());
-        for entry in &mut values[diagonal + 1..diagonal + node.height - k] {
-            *entry = negated.times(isa, *entry);
-            squares = squares.plus(isa, E::default().add_squares(isa, *entry));
-        }
-        if !(squares.is_within(isa, MAX_MULTIPLIER * MAX_MULTIPLIER, E::real(1.0))
-            && reciprocal.is_finite(isa))
-        {
-            return Err(Breakdown::Unstable);
-        }
+        scale(isa, reciprocal.scaled(isa, -1.0), &mut values[diagonal..][1..node.height - k]);
     }
-    Ok(())
 }
 
-/// Replaces `y` by `L⁻¹ y`.
+/// Replaces `y` by `L⁻¹ y`; or, with the panels of `U`, by `(D U)⁻ᵀ y`.
 #[inline(always)]
-fn forward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [E], x: &mut [E]) {
-    for (s, node) in analysis.supernodes.iter().enumerate() {
-        let (rows, panel) = (analysis.rows.of(s), &values[node.panel()]);
-        if node.width == 1 {
+fn forward<E: Strip, const OF_U: bool>(
+    isa: impl Isa,
+    plan: &Supernodes,
+    panels: &[E],
+    y: &mut [E],
+    x: &mut [E],
+) {
+    for (s, node) in plan.nodes.iter().enumerate() {
+        let (rows, panel) = (plan.rows.of(s), &panels[node.panel()]);
+        if node.width == 1 && !OF_U {
             let known = y[node.first];
             for (&entry, &row) in panel.iter().zip(rows).skip(1) {
                 y[row] = y[row].add_product(isa, known, entry);
@@ -224,8 +236,12 @@ fn forward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [
             *x = y[row];
         }
         for k in 0..node.width {
-            let column = &panel[k * node.height..][k + 1..node.height];
-            strip::add_multiple(isa, column, x[k], &mut x[k + 1..]);
+            let column = &panel[k * node.height..][k..node.height];
+            if OF_U {
+                x[k] = column[0].times(isa, x[k]);
+            }
+            let known = if OF_U { x[k].scaled(isa, -1.0) } else { x[k] };
+            strip::add_multiple(isa, &column[1..], known, &mut x[k + 1..]);
         }
         for (&x, &row) in x.iter().zip(rows) {
             y[row] = x;
@@ -233,12 +249,18 @@ fn forward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [
     }
 }
 
-/// Replaces `y` by `(D U)⁻¹ y`.
+/// Replaces `y` by `(D U)⁻¹ y`; or, with the panels of `L`, by `L⁻ᵀ y`.
 #[inline(always)]
-fn backward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut [E], x: &mut [E]) {
-    for (s, node) in analysis.supernodes.iter().enumerate().rev() {
-        let (rows, panel) = (analysis.rows.of(s), &values[analysis.size..][node.panel()]);
-        if node.width == 1 {
+fn backward<E: Strip, const OF_L: bool>(
+    isa: impl Isa,
+    plan: &Supernodes,
+    panels: &[E],
+    y: &mut [E],
+    x: &mut [E],
+) {
+    for (s, node) in plan.nodes.iter().enumerate().rev() {
+        let (rows, panel) = (plan.rows.of(s), &panels[node.panel()]);
+        if node.width == 1 && !OF_L {
             let mut sum = E::default();
             for (&entry, &row) in panel.iter().zip(rows).skip(1) {
                 sum = sum.plus(isa, entry.times(isa, y[row]));
@@ -253,7 +275,10 @@ fn backward<E: Strip>(isa: impl Isa, analysis: &Analysis, values: &[E], y: &mut 
         for k in (0..node.width).rev() {
             let column = &panel[k * node.height..][k..node.height];
             let sum = strip::dot(isa, &column[1..], &x[k + 1..]);
-            x[k] = column[0].times(isa, x[k].add_scaled(isa, sum, -1.0));
+            x[k] = match OF_L {
+                true => x[k].plus(isa, sum),
+                false => column[0].times(isa, x[k].add_scaled(isa, sum, -1.0)),
+            };
             y[node.first + k] = x[k];
         }
     }

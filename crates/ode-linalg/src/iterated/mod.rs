@@ -9,23 +9,24 @@
 //! `P⁻¹r` cancels the large terms of a stiff residual, and needs double precision. `K` only steers
 //! the rounds, so single precision serves for it wherever a trial shows that it does.
 
+mod single;
 mod splitting;
 
 use bytemuck::cast_slice_mut;
 use ode_core::Error;
 use ode_core::internal::{Purpose, Setup, Structure};
 
+use single::Single;
 use splitting::Splitting;
 
 use crate::dispatch;
 use crate::element::{Element, Pack};
-use crate::lu::column::add_multiple;
-use crate::lu::{Cost, Dense, Kernel, Proportional, Single};
-use crate::pencil::{Pencil, Shift};
+use crate::lu::{DENSE_LANES, Dense, Factors, Proportional};
+use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::{Cpu, F4, Isa};
+use crate::solver::{Breakdown, Cost, LinearSolver, Request};
+use crate::vector::add_multiple;
 
-/// The least size at which a factorisation costs as much as many rounds.
-const LEAST_SIZE: usize = 65;
 const MAX_ROUNDS: usize = 16;
 /// A new `μ` is this multiple of `|τ|`, since steps tend to grow, and serves while `|τ| / μ` is in the range.
 const LEAD: f64 = 2.0;
@@ -37,7 +38,7 @@ const SINGLE_ERROR: f64 = 3e-5;
 /// Shifts within this range of one another would share exact factors, by holding the step size.
 const STEADY: std::ops::RangeInclusive<f64> = 0.9..=2.0;
 
-pub(super) struct Iterated {
+pub(crate) struct Iterated {
     cpu: Cpu,
     /// That of the matrices.
     size: usize,
@@ -47,6 +48,10 @@ pub(super) struct Iterated {
     single_serves: Option<bool>,
     /// The shift of the real factors, if they are those of the present Jacobian.
     mu: Option<f64>,
+    /// The shifts of the last setup, and the real numbers in them: one for a real shift, and two
+    /// for a complex one.
+    tau: Pack<2>,
+    parts: usize,
     /// The weights of the errors where the Jacobian was taken.
     weights: Vec<f64>,
     /// The inner product is weighted as errors are, so that no scaling of a component matters. A
@@ -76,11 +81,10 @@ struct Steady {
 }
 
 impl Iterated {
-    /// Room for this pencil, if it is of the kind that gains. A fixed step iterates to rounding
-    /// and seldom factors, so it does not.
+    /// Room for this pencil, if it is of the kind that gains.
     pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Option<Box<Self>>, Error> {
         let (n, cpu) = (pencil.n, Cpu::new(setup.instructions));
-        if !(setup.adaptive && n >= LEAST_SIZE && matches!(pencil.structure, Structure::Dense)) {
+        if n <= DENSE_LANES || !matches!(pencil.structure, Structure::Dense) {
             return Ok(None);
         }
         Ok(Some(Box::new(Self {
@@ -93,6 +97,8 @@ impl Iterated {
             single: Single::new(n, &mut setup.budget)?,
             single_serves: None,
             mu: None,
+            tau: Pack::default(),
+            parts: 0,
             weights: setup.budget.vector(pencil.dimension())?,
             squared_weights: setup.budget.vector(n)?,
             vectors: setup.budget.zeros(2 * n, 2 + 2 * MAX_ROUNDS, Purpose::Workspace)?,
@@ -107,7 +113,7 @@ impl Iterated {
     }
 
     /// Prepares for shifts about `tau` in size, and returns whether it can serve them.
-    pub fn prepare(&mut self, pencil: &Pencil<'_>, tau: f64) -> bool {
+    fn prepare(&mut self, pencil: &Pencil<'_>, tau: f64) -> bool {
         if self.rest.0 > 0 {
             self.rest.0 -= 1;
             return false;
@@ -118,14 +124,9 @@ impl Iterated {
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
             let mu = LEAD * tau;
             self.weights.copy_from_slice(pencil.weights);
-            let shift = Shift {
-                jacobian: if pencil.damping.is_some() { mu * mu } else { mu },
-                damping: mu,
-                lanes: 1,
-            };
             self.factorizations += 1;
             self.single_serves = None;
-            self.mu = self.real.factor(pencil, &shift).ok().map(|()| mu);
+            self.mu = self.real.factor(pencil, &Shift::at(pencil, mu, 1)).ok().map(|_| mu);
             if self.mu.is_some() {
                 dispatch!(self.cpu, |isa| self.suit_to_factors(isa, pencil, mu));
             }
@@ -143,49 +144,6 @@ impl Iterated {
         for (i, (square, weight)) in self.squared_weights.iter_mut().zip(unknowns).enumerate() {
             *square = weight * weight + positions.get(i).map_or(0.0, |moved| (mu * moved).powi(2));
         }
-    }
-
-    /// What the real factorisation cost, and what the last solve did, for this many stages.
-    pub fn cost(&self, stages: usize) -> Cost {
-        let (n, rounds) = (self.size as f64, self.rounds as f64 + 1.0);
-        let has_product = self.weights.len() > self.size && !self.is_proportional;
-        let per_entry = if has_product { 1.1 } else { 0.55 };
-        Cost {
-            factor: self.real.cost().factor,
-            solve: stages.div_ceil(4) as f64 * rounds * n * (per_entry * n + 2.0 * rounds),
-        }
-    }
-
-    /// Replaces `x` by the solutions for this many `stages`, to this relative `accuracy`.
-    ///
-    /// If that takes too long, leaves `x` as it is, returns `false`, and declines the next few shifts.
-    /// It also declines once the solves at a steady step size have cost as much as exact factors.
-    pub fn solve<const K: usize>(
-        &mut self,
-        pencil: &Pencil<'_>,
-        tau: Pack<K>,
-        (stages, accuracy): (usize, f64),
-        x: &mut [Pack<K>],
-    ) -> bool {
-        // A complex factorisation is four real ones, and a complex solve is two.
-        let Cost { factor, solve } = self.real.cost();
-        let Steady { loss, disappointments, .. } = &mut self.steady;
-        if *loss > 4f64.powi(*disappointments) * (2 * stages - 1) as f64 * factor {
-            (*loss, *disappointments) = (0.0, *disappointments + 1);
-            return false;
-        }
-        let Some(mu) = self.mu else { return false };
-        // A narrow pack would not fill a vector of `f32`.
-        if K > 1 && self.single_serves.is_none() {
-            self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil, mu)));
-        }
-        let is_solved =
-            dispatch!(self.cpu, |isa| self.iterate(isa, pencil, (tau, mu), accuracy, x));
-        if !is_solved {
-            self.rest = (2 * self.rest.1 + 1, 2 * self.rest.1 + 1);
-        }
-        self.steady.loss += self.cost(stages).solve - stages as f64 * solve;
-        is_solved
     }
 
     /// Rounds the factors, and compares the two precisions on the least vector that matters.
@@ -272,6 +230,52 @@ impl Iterated {
             }
         }
         false
+    }
+}
+
+impl<const K: usize> LinearSolver<Pack<K>> for Iterated {
+    fn setup(&mut self, pencil: &Pencil<'_>, shift: &Shift<Pack<K>>) -> Result<(), Breakdown> {
+        let first = shift.damping.lane(0);
+        self.tau.0[..K].copy_from_slice(&shift.damping.0);
+        self.parts = 2 * shift.lanes - usize::from(first.im == 0.0);
+        let is_ready =
+            matches!(pencil.structure, Structure::Dense) && self.prepare(pencil, first.re);
+        is_ready.then_some(()).ok_or(Breakdown::Unsolved)
+    }
+
+    /// After a solve that takes too long, the next few setups are declined. A solve is declined if
+    /// it is transposed, or once those at a steady shift have cost as much as exact factors.
+    fn solve(&mut self, request: Request<'_>, x: &mut [Pack<K>]) -> Result<(), Breakdown> {
+        // A complex factorisation is four real ones, and a complex solve is two.
+        let (Cost { factor, solve }, parts) = (self.real.cost(), self.parts as f64);
+        let Steady { loss, disappointments, .. } = &mut self.steady;
+        if *loss > 4f64.powi(*disappointments) * (2.0 * parts - 1.0) * factor {
+            (*loss, *disappointments) = (0.0, *disappointments + 1);
+            return Err(Breakdown::Unsolved);
+        }
+        let mu =
+            self.mu.filter(|_| request.transpose == Transpose::No).ok_or(Breakdown::Unsolved)?;
+        let (pencil, tau) =
+            (&request.operator.pencil(), Pack(std::array::from_fn(|k| self.tau.0[k])));
+        // A narrow pack would not fill a vector of `f32`.
+        if K > 1 && self.single_serves.is_none() {
+            self.single_serves = Some(dispatch!(self.cpu, |isa| self.try_single(isa, pencil, mu)));
+        }
+        let is_solved =
+            dispatch!(self.cpu, |isa| self.iterate(isa, pencil, (tau, mu), request.tolerance, x));
+        if !is_solved {
+            self.rest = (2 * self.rest.1 + 1, 2 * self.rest.1 + 1);
+        }
+        self.steady.loss += LinearSolver::<Pack<K>>::cost(self).solve - parts * solve;
+        is_solved.then_some(()).ok_or(Breakdown::Unsolved)
+    }
+
+    fn cost(&self) -> Cost {
+        let (n, rounds) = (self.size as f64, self.rounds as f64 + 1.0);
+        let has_product = self.weights.len() > self.size && !self.is_proportional;
+        let per_entry = if has_product { 1.1 } else { 0.55 };
+        let solve = K as f64 * rounds * n * (per_entry * n + 2.0 * rounds);
+        Cost { factor: self.real.cost().factor, solve }
     }
 }
 

@@ -1,19 +1,19 @@
 //! The matrix `S` of a shift `τ` as `a P + R`, where `P` is that of the real shift `μ` and the
-//! rest `R` is free of `J = ∂f/∂y`.
+//! rest `R` is free of `J`.
 //!
-//! | system | `S` | `a` | `R` |
+//! | pencil | `S` | `a` | `R` |
 //! |---|---|---|---|
-//! | first order | `M - τJ` | `τ / μ` | `(1 - a) M` |
-//! | second order, with `C = ∂f/∂y'` | `M - τC - τ²J` | `τ² / μ²` | `(1 - a) M - (τ - aμ) C` |
+//! | linear | `M - τJ` | `τ / μ` | `(1 - a) M` |
+//! | quadratic | `M - τC - τ²J` | `τ² / μ²` | `(1 - a) M - (τ - aμ) C` |
 //! | the same, [`Proportional`] | `M - τD - s(τ) J` | `s(τ) / s(μ)` | `(1 - a) M - (τ - aμ) D` |
 //!
-//! For second order the unknowns are the velocities alone, from which the positions follow exactly.
+//! For a quadratic pencil the unknowns are the velocities alone, from which the positions follow exactly.
 
 use crate::element::Element;
-use crate::lu::column::scale;
-use crate::lu::{Dense, Proportional, add_product};
-use crate::pencil::Pencil;
+use crate::lu::{Dense, Proportional};
+use crate::pencil::{Pencil, Transpose};
 use crate::simd::Isa;
+use crate::vector::{add_product, scale};
 
 pub(super) struct Splitting<'a, E> {
     pencil: &'a Pencil<'a>,
@@ -60,7 +60,7 @@ impl<'a, E: Element> Splitting<'a, E> {
             );
         }
         if !positions.is_empty() {
-            self.pencil.add_jacobian_times(isa, self.shifts[0], positions, x);
+            self.pencil.add_jacobian_times(isa, Transpose::No, self.shifts[0], positions, x);
         }
         factors.solve_lanes(isa, x);
     }
@@ -72,7 +72,7 @@ impl<'a, E: Element> Splitting<'a, E> {
         if let Some(damping) = self.proportional {
             return damping.add_rest(isa, self.pencil, self.rest, x, product);
         }
-        self.pencil.add_mass_times(isa, x, product);
+        self.pencil.add_mass_times(isa, Transpose::No, x, product);
         scale(isa, self.rest[0], product);
         if let Some(damping) = self.pencil.damping {
             add_product(isa, damping, self.rest[1].scaled(isa, -1.0), x, product);

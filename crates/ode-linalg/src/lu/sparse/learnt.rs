@@ -1,0 +1,111 @@
+//! LU that skips the zeros of a matrix, though they are stored.
+//!
+//! The pattern is the union of the places that have been nonzero so far. When a new one turns up,
+//! the elimination is planned again, in memory that was reserved at the start.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Purpose};
+
+use super::markowitz::Markowitz;
+use super::plan::Plan;
+use super::simplicial::Simplicial;
+use crate::dispatch;
+use crate::element::Element;
+use crate::lu::factors::{Factors, Room, Stability};
+use crate::pencil::{Pencil, Shift};
+use crate::simd::Cpu;
+use crate::solver::{Breakdown, Cost};
+
+/// The most values that simplicial factors of an `n × n` matrix may hold. A small dense matrix is
+/// the faster from two thirds full. For a large one, factors with `4 n √n` values take some `n²`
+/// products, and so cost as much as the dense solves that they replace.
+pub(super) fn value_limit(n: usize) -> usize {
+    n.saturating_mul(n.min(6 * n.isqrt())) / 3 * 2
+}
+
+/// Refuses every matrix once the pattern is too full.
+pub(in crate::lu) struct Learnt<E> {
+    /// The row, the column and the position of each stored value that has been nonzero.
+    pattern: Vec<[usize; 3]>,
+    /// A bit for each of those positions.
+    is_known: Room<u64>,
+    markowitz: Markowitz,
+    factors: Simplicial<E, Plan>,
+    /// Whether the pattern is sparse enough; `None` if there is no plan for it yet.
+    is_sparse: Option<bool>,
+}
+
+impl<E: Element> Learnt<E> {
+    pub fn new(pencil: &Pencil<'_>, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        let (limit, (rows, columns)) = (value_limit(pencil.n), pencil.structure.shape(pencil.n));
+        let plan = Plan::new(pencil, limit, limit, budget)?;
+        Ok(Self {
+            pattern: budget.reserved(limit, 1, Purpose::Matrix)?,
+            is_known: Room::new(rows.div_ceil(64), columns, budget)?,
+            markowitz: Markowitz::new(pencil.n, budget)?,
+            factors: Simplicial::new(plan, limit, cpu, budget)?,
+            is_sparse: None,
+        })
+    }
+
+    /// Whether all the nonzero values lie within the pattern.
+    #[inline(always)]
+    fn covers(&self, values: &[f64]) -> bool {
+        let within = self.pattern.iter().filter(|&&[_, _, position]| values[position] != 0.0);
+        within.count() == values.iter().filter(|&&value| value != 0.0).count()
+    }
+
+    /// Adds the nonzero values to the pattern.
+    fn widen(&mut self, pencil: &Pencil<'_>, values: &[f64]) {
+        let (is_known, limit) = (self.is_known.get(), value_limit(pencil.n));
+        pencil.for_each_stored(|i, j, position| {
+            let (word, bit) = (position / 64, 1 << (position % 64));
+            if values[position] != 0.0 && is_known[word] & bit == 0 {
+                is_known[word] |= bit;
+                self.is_sparse = (self.pattern.len() == limit).then_some(false);
+                self.pattern.extend(self.is_sparse.is_none().then_some([i, j, position]));
+            }
+        });
+    }
+
+    /// Brings the pattern and the plan up to date, and returns whether they are worth using.
+    #[inline(always)]
+    fn learn(&mut self, pencil: &Pencil<'_>) -> bool {
+        for values in [Some(pencil.jacobian), pencil.damping].into_iter().flatten() {
+            if self.is_sparse != Some(false) && !self.covers(values) {
+                self.widen(pencil, values);
+            }
+        }
+        if self.is_sparse.is_none() {
+            let (plan, stiff) = (&mut self.factors.plan, self.pattern.iter().copied());
+            let places = stiff.clone().map(|[i, j, _]| (i, j)).chain(pencil.mass_places());
+            self.is_sparse = Some(self.markowitz.order(places, value_limit(pencil.n), plan));
+            if self.is_sparse == Some(true) {
+                plan.locate(pencil, stiff);
+            }
+        }
+        self.is_sparse == Some(true)
+    }
+}
+
+impl<E: Element> Factors<E> for Learnt<E> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<Stability, Breakdown> {
+        if !dispatch!(self.factors.cpu, |_isa| self.learn(pencil)) {
+            return Err(Breakdown::Unsolved);
+        }
+        self.factors.factor(pencil, shift)
+    }
+
+    fn solve(&mut self, x: &mut [E]) {
+        self.factors.solve(x);
+    }
+
+    fn solve_transposed(&mut self, x: &mut [E]) {
+        self.factors.solve_transposed(x);
+    }
+
+    fn cost(&self) -> Cost {
+        let (cost, n) = (self.factors.cost(), self.factors.plan.steps.len() as f64);
+        Cost { factor: cost.factor + 0.25 * n * n, ..cost }
+    }
+}

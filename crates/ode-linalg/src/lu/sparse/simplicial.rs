@@ -1,0 +1,157 @@
+//! Sparse LU on diagonal pivots, entry by entry along a precomputed pattern, as in KPP (Damian et
+//! al. 2002) and in KLU's refactorisation. It suits factors that have hardly any supernodes, since
+//! the lanes fill the vectors.
+
+use std::borrow::Borrow;
+use std::ops::Range;
+
+use ode_core::Error;
+use ode_core::internal::Budget;
+
+use super::plan::{Entry, Plan, range};
+use crate::dispatch;
+use crate::element::Element;
+use crate::lu::factors::{Factors, Room, Stability};
+use crate::pencil::{Pencil, Shift};
+use crate::simd::{Cpu, Isa};
+use crate::solver::{Breakdown, Cost};
+use crate::vector::scale;
+
+/// The entries of `L` or of `U`, with their values.
+type Triangle<'a, E> = (&'a [Entry], &'a [E]);
+
+/// The factors for a plan that is owned or shared.
+pub(in crate::lu) struct Simplicial<E, P> {
+    pub plan: P,
+    pub cpu: Cpu,
+    values: Room<E>,
+    /// For each column, the place of its entry in the row at hand.
+    places: Room<usize>,
+}
+
+impl<E: Element, P: Borrow<Plan>> Simplicial<E, P> {
+    /// Room for this many `values`.
+    pub fn new(plan: P, values: usize, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        let places = Room::new(plan.borrow().steps.len(), 1, budget)?;
+        Ok(Self { plan, cpu, values: Room::new(values, 1, budget)?, places })
+    }
+
+    /// The pivots, `L` and `U`.
+    #[inline(always)]
+    fn parts(&self) -> (&[E], [Triangle<'_, E>; 2]) {
+        let (plan, values) = (self.plan.borrow(), &self.values.values);
+        let (lower, upper) = (plan.steps.len()..plan.first_upper, plan.first_upper..values.len());
+        let triangle = |places: Range<usize>| (&plan.entries[places.clone()], &values[places]);
+        (&values[..lower.start], [triangle(lower), triangle(upper)])
+    }
+}
+
+/// Eliminates row by row.
+#[inline(always)]
+fn eliminate<E: Element>(
+    isa: impl Isa,
+    plan: &Plan,
+    a: &mut [E],
+    places: &mut [usize],
+) -> Stability {
+    let (entries, rows) = (&plan.entries[..a.len()], &plan.rows[..places.len()]);
+    let mut stability = Stability::Assured;
+    for i in plan.unknowns.iter().map(|&i| i as usize) {
+        let ([lower, upper], diagonal) = (rows[i], a[i]);
+        places[i] = i;
+        if lower[0] < lower[1] {
+            range(lower).for_each(|e| places[entries[e].column as usize] = e);
+            range(upper).for_each(|e| places[entries[e].column as usize] = e);
+        }
+        for e in range(lower) {
+            let (l, k) = (a[e], entries[e].column as usize);
+            for u in range(rows[k][1]) {
+                let target = places[entries[u].column as usize];
+                a[target] = a[target].add_product(isa, l, a[u]);
+            }
+            a[e] = l.scaled(isa, -1.0).times(isa, a[k]);
+        }
+        a[i] = a[i].reciprocal(isa);
+        stability.note_pivot(isa, diagonal, a[i]);
+        scale(isa, a[i].scaled(isa, -1.0), &mut a[range(upper)]);
+    }
+    stability
+}
+
+/// Adds each value times `x[column]` to `x[row]`. Rows are short, so one loop runs through them
+/// all, with the sum in a register.
+#[inline(always)]
+fn substitute<'a, E: Element>(
+    isa: impl Isa,
+    entries: impl Iterator<Item = (Entry, &'a E)>,
+    x: &mut [E],
+) {
+    let (mut row, mut sum) = (0, x[0]);
+    for (entry, &value) in entries {
+        if entry.row as usize != row {
+            x[row] = sum;
+            row = entry.row as usize;
+            sum = x[row];
+        }
+        sum = sum.add_product(isa, value, x[entry.column as usize]);
+    }
+    x[row] = sum;
+}
+
+/// Substitutes forwards through one triangle, divides by the pivots, and goes backwards through
+/// the other. `orient` says where an entry lies.
+#[inline(always)]
+fn solve<E: Element>(
+    isa: impl Isa,
+    (pivots, [first, second]): (&[E], [Triangle<'_, E>; 2]),
+    orient: impl Fn(&Entry) -> Entry + Copy,
+    x: &mut [E],
+) {
+    substitute(isa, first.0.iter().map(orient).zip(first.1), x);
+    for (x, pivot) in x.iter_mut().zip(pivots) {
+        *x = pivot.times(isa, *x);
+    }
+    substitute(isa, second.0.iter().map(orient).zip(second.1).rev(), x);
+}
+
+impl<E: Element, P: Borrow<Plan> + Send> Factors<E> for Simplicial<E, P> {
+    fn factor(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<Stability, Breakdown> {
+        let plan = self.plan.borrow();
+        self.values.len = plan.entries.len();
+        dispatch!(self.cpu, |isa| {
+            let a = self.values.cleared();
+            if pencil.mass.is_none() {
+                a[..pencil.n].fill(E::real(1.0));
+            }
+            for (&place, &(_, _, m)) in plan.mass.iter().zip(pencil.mass.unwrap_or(&[])) {
+                a[place] = a[place].plus(isa, E::real(m));
+            }
+            for (values, factor) in pencil.blocks(shift) {
+                let negated = factor.scaled(isa, -1.0);
+                for term in &plan.stiff {
+                    a[term.place] = a[term.place].add_scaled(isa, negated, values[term.position]);
+                }
+            }
+            Ok(eliminate(isa, plan, a, self.places.get()))
+        })
+    }
+
+    fn solve(&mut self, x: &mut [E]) {
+        dispatch!(self.cpu, |isa| solve(isa, self.parts(), |&entry| entry, x));
+    }
+
+    fn solve_transposed(&mut self, x: &mut [E]) {
+        let (pivots, [lower, upper]) = self.parts();
+        let mirror = |entry: &Entry| Entry { row: entry.column, column: entry.row };
+        dispatch!(self.cpu, |isa| solve(isa, (pivots, [upper, lower]), mirror, x));
+    }
+
+    fn cost(&self) -> Cost {
+        let (plan, each) = (self.plan.borrow(), E::COST + 1.5);
+        let (n, values) = (plan.steps.len() as f64, plan.entries.len() as f64);
+        Cost {
+            factor: each * (plan.products as f64 + 2.0 * values) + 20.0 * n,
+            solve: each * values + 8.0 * n,
+        }
+    }
+}

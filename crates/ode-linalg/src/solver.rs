@@ -1,0 +1,62 @@
+//! What every linear solver offers: a setup, and then any number of solves.
+
+use ode_core::Error;
+
+use crate::pencil::{Operator, Pencil, Shift, Transpose};
+
+/// Why a setup or a solve has failed.
+#[derive(Debug)]
+pub enum Breakdown {
+    /// This solver does not suit the matrix, or has not reached the tolerance. Another solver may
+    /// do, and so may a smaller shift.
+    Unsolved,
+    /// No pivot exists in this column.
+    Singular {
+        /// The column.
+        column: usize,
+    },
+    /// Memory ran out.
+    Fatal(Error),
+}
+
+impl From<Error> for Breakdown {
+    fn from(error: Error) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+/// Rough costs in processor cycles. They come from sizes and never from a clock, so that runs repeat.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cost {
+    /// Of one setup.
+    pub factor: f64,
+    /// Of one solve.
+    pub solve: f64,
+}
+
+/// What a solve is asked for.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    /// The matrices of the last setup.
+    pub operator: &'a dyn Operator,
+    /// Whether to solve with the transpose. A complex matrix is not conjugated.
+    pub transpose: Transpose,
+    /// The error that the solution may have, as a share of its size, in the weighted norm of the
+    /// pencil. A direct solver does not read it.
+    pub tolerance: f64,
+}
+
+/// A solver for the members of one pencil, with a shift of its own in each lane of `E`.
+pub trait LinearSolver<E>: Send {
+    /// Prepares to solve with the member for `shift`.
+    fn setup(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown>;
+
+    /// Replaces `x` by the solution, after a successful setup. On failure `x` is as it was.
+    ///
+    /// For a quadratic pencil, an `x` of twice the size of the matrices is solved with the
+    /// linearised pencil, at the shift `τ` that multiplies `C`.
+    fn solve(&mut self, request: Request<'_>, x: &mut [E]) -> Result<(), Breakdown>;
+
+    /// What the last setup cost, and what a solve does.
+    fn cost(&self) -> Cost;
+}
