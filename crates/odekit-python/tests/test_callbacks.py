@@ -26,7 +26,8 @@ ROLES: dict[str, Callable[[float, Floats], Any]] = {
 def solve(**replaced: Callable[[float, Floats], Any]) -> OdeResult:
     roles = ROLES | replaced
     event = Event(roles["event"], action=roles["action"])
-    return solve_ivp(roles["fun"], (0, 100), [1, 2], jac=roles["jac"], events=event)
+    # This method is implicit from the start, so it calls `jac`.
+    return solve_ivp(roles["fun"], (0, 100), [1, 2], "radau5", jac=roles["jac"], events=event)
 
 
 @pytest.mark.parametrize("role", ROLES)
@@ -68,6 +69,11 @@ def test_a_wrong_value_is_named(role: str, value: object, complaint: str) -> Non
         solve(**{role: lambda t, y: value})
 
 
+def test_a_jacobian_is_checked_though_it_may_never_be_needed() -> None:
+    with pytest.raises(ValueError, match=r"`jac`.*shape"):
+        solve_ivp(lambda t, y: -y, (0, 1), [1, 2], jac=lambda t, y: -y)
+
+
 def test_a_forgotten_return_is_named() -> None:
     with pytest.raises(TypeError, match=r"`fun`.*NoneType"):
         solve(fun=lambda t, y: None)
@@ -99,7 +105,7 @@ def test_an_argument_may_be_kept_or_changed(role: str) -> None:
 
 def test_a_result_may_be_a_view_or_a_reused_buffer() -> None:
     unaligned = np.zeros(17, np.uint8)[1:].view(np.float64)
-    for buffer in (np.zeros(2), np.zeros(4)[::-2], unaligned, np.zeros(2, ">f8")):
+    for buffer in (np.zeros(2), np.zeros(4)[::-2], unaligned, np.zeros(2, ">f8"), np.zeros((1, 2))):
 
         def fun(t: float, y: Floats, buffer: Any = buffer) -> Any:
             buffer[:] = -(y**3)

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csr_matrix
 from odekit import solve_ivp
 from problems import Floats
 
-N = 12
+N = 30
 TIGHT: dict[str, Any] = {"rtol": 1e-8, "atol": 1e-10}
 
 
@@ -81,7 +81,9 @@ def test_an_entry_outside_the_pattern_is_warned_of() -> None:
         return csr_matrix([[-2e3 * y[0], 0], [t, 0]])
 
     with pytest.warns(RuntimeWarning, match="`jac_sparsity`"):
-        result = solve_ivp(lambda t, y: [-1e3 * y[0] ** 2, t * y[0]], (0, 1), [1, 0], jac=jac)
+        result = solve_ivp(
+            lambda t, y: [-1e3 * y[0] ** 2, t * y[0]], (0, 1), [1, 0], "radau5", jac=jac
+        )
     assert_allclose(result.y[:, -1], [1 / 1001, 1e-3 - 1e-6 * np.log(1001)], rtol=5e-3)
 
 

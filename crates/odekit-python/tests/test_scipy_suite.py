@@ -32,8 +32,13 @@ COUNTERS = {
     # factorisation under the name of an explicit method.
     "test_integration": ("nfev", "njev", "nlu"),
     "test_integration_complex": ("nfev", "njev", "nlu"),
-    # It allows 100 calls, where SciPy's Radau makes 92 and ours about as many.
-    "test_integration_const_jac": ("nfev",),
+    # It bounds the calls too, and expects factorisations on a problem that is not stiff.
+    "test_integration_const_jac": ("nfev", "nlu"),
+}
+#: These assume a method of about the order of SciPy's default, so they run with `radau5`.
+LOW_ORDER = {
+    "test_duplicate_timestamps": "it extrapolates by 1,500 steps, which only a low degree survives",
+    "test_array_rtol": "it needs an rtol of 0.1 to leave an error above the default atol",
 }
 
 
@@ -56,17 +61,19 @@ def cases() -> Iterator[Any]:
                 yield pytest.param(name, {}, id=name)
 
 
-def through_scipy(fun: Any, t_span: Any, y0: Any, method: object = None, **keywords: Any) -> Any:
-    return scipy.integrate.solve_ivp(fun, t_span, y0, odekit.Radau, **keywords)
-
-
-@pytest.mark.parametrize("solve", [odekit.solve_ivp, through_scipy])
+@pytest.mark.parametrize("driver", ["ours", "SciPy's"])
 @pytest.mark.parametrize(("name", "arguments"), list(cases()))
 def test_scipys(
-    name: str, arguments: dict[str, object], solve: Any, monkeypatch: pytest.MonkeyPatch
+    name: str, arguments: dict[str, object], driver: str, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    def solve_ivp(*positional: Any, **keywords: Any) -> Any:
-        result = solve(*positional, **keywords)
+    def solve_ivp(*problem: Any, **keywords: Any) -> Any:
+        solve: Any = odekit.solve_ivp
+        if driver != "ours":
+            solve = scipy.integrate.solve_ivp
+            keywords |= {"method": odekit.Radau, "order": 5 if name in LOW_ORDER else None}
+        elif name in LOW_ORDER:
+            keywords["method"] = "radau5"
+        result = solve(*problem, **keywords)
         result.update(dict.fromkeys(COUNTERS.get(name, ()), AnyCount()))
         return result
 
@@ -81,5 +88,5 @@ def test_scipys(
 
 
 def test_the_exceptions_exist_and_leave_the_solvers_alone() -> None:
-    assert all(hasattr(suite, name) for name in COUNTERS)
+    assert all(hasattr(suite, name) for name in COUNTERS | LOW_ORDER)
     assert not any("solve_ivp" in inspect.getsource(getattr(suite, name)) for name in INTERNALS)

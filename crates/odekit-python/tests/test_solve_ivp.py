@@ -133,7 +133,7 @@ def test_non_negative(which: Any) -> None:
 def test_limits_name_their_python_keywords() -> None:
     assert "`max_steps`" in solve_ivp(decay, (0, 1), [1], max_step=0.01, max_steps=5).message
     with pytest.raises(MemoryError, match="`jac_sparsity`"):
-        solve_ivp(decay, (0, 1), np.ones(2000), max_memory=10**7)
+        solve_ivp(decay, (0, 1), np.ones(2000), "radau5", lband=1000, max_memory=10**7)
 
 
 def test_progress(capsys: pytest.CaptureFixture[str]) -> None:
@@ -160,7 +160,7 @@ def test_dense_output_pickles_and_extrapolates(end: float) -> None:
     times = np.linspace(-3.2, 3.2, 30) / 2 + end / 2
     restored = pickle.loads(pickle.dumps(result)).sol
     assert_array_equal(restored(times), result["sol"](times))
-    assert_allclose(restored(times[1:]), [1 + 1j * times[1:] ** 2], rtol=1e-9)
+    assert_allclose(restored(times[1:]), [1 + 1j * times[1:] ** 2], rtol=1e-6)
     assert (restored.t_min, restored.t_max) == (min(0, end), max(0, end))
 
 

@@ -41,9 +41,12 @@ def vector(value: object, name: str, *, allow_complex: bool = False) -> States:
 
 
 def sized(value: object, name: str, size: int, *, is_complex: bool = False) -> Floats:
-    """Returns `size` values of the state's type in real form. One value need not be in an array."""
+    """Returns `size` values of the state's type in real form.
+
+    They may also come as one row or one column, and one value need not be in an array.
+    """
     array = numbers(value, name, allow_complex=is_complex)
-    if array.shape != (size,) and not size == array.size == 1:
+    if array.size != size or size not in (1, *array.shape):
         raise ValueError(f"{name} must have the shape ({size},), but has {array.shape}.")
     return array.astype(np.complex128 if is_complex else np.float64).ravel().view(np.float64)
 

@@ -1,6 +1,5 @@
 """Turns `jac`, `jac_sparsity`, `lband` and `uband` into a layout and a function that fills it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,12 +39,12 @@ def describe(
     """
     jac = options.get("jac")
     if jac is None:
-        return _layout(options, shape, list), None
+        return _layout(options, shape, []), None
     if _callbacks.is_compiled(jac):
-        return _layout(options, shape, list), _callbacks.compiled(jac, "`jac`", len(start))
+        return _layout(options, shape, []), _callbacks.compiled(jac, "`jac`", len(start))
     if not callable(jac):
         constant = _blocks(jac, "`jac`", len(start))
-        layout = _layout(options, shape, lambda: constant)
+        layout = _layout(options, shape, constant)
         values = np.concatenate([layout.store(block, "`jac`") for block in constant])
         return layout, _callbacks.interpreted(lambda *_: values, "`jac`")
 
@@ -54,17 +53,18 @@ def describe(
     def blocks(*arguments: object) -> list[object]:
         return _blocks(function(*arguments), _VALUE, len(start))
 
-    def samples() -> list[object]:
-        found = blocks(t0, *(vector.copy() for vector in start), *args)
-        if any(map(_matrices.is_sparse, found)):
-            found += blocks(t0, *map(_nudge, start), *args)
-        return found
-
     def stored(*arguments: object) -> Floats:
         values = [layout.store(block, _VALUE) for block in blocks(*arguments)]
         return values[0] if len(values) == 1 else np.concatenate(values)
 
-    layout = _layout(options, shape, samples)
+    samples = blocks(t0, *(vector.copy() for vector in start), *args)
+    nearby = (
+        blocks(t0, *map(_nudge, start), *args) if any(map(_matrices.is_sparse, samples)) else []
+    )
+    layout = _layout(options, shape, samples + nearby)
+    # The solver asks for a Jacobian only once the problem is stiff, which is late to find a fault.
+    for sample in samples:
+        layout.store(sample, _VALUE)
     return layout, _callbacks.interpreted(stored, "`jac`")
 
 
@@ -84,14 +84,13 @@ def _blocks(value: Any, name: str, count: int) -> list[object]:
     return list(value)
 
 
-def _layout(options: Options, shape: Shape, samples: Callable[[], list[object]]) -> Layout:
+def _layout(options: Options, shape: Shape, matrices: list[object]) -> Layout:
     lower, upper, sparsity = options.get("lband"), options.get("uband"), options.get("jac_sparsity")
     if lower is not None or upper is not None:
         if sparsity is not None:
             raise ValueError("Give either `jac_sparsity`, or `lband` and `uband`.")
         widths = _arrays.count(lower or 0, "`lband`"), _arrays.count(upper or 0, "`uband`")
         return Banded(shape, *widths)
-    matrices = samples()
     is_declared = sparsity is not None and not isinstance(sparsity, str)
     if not is_declared and not any(map(_matrices.is_sparse, matrices)):
         return Dense(shape)

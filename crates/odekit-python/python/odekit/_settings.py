@@ -12,7 +12,7 @@ from . import _arrays
 from ._native import method_names
 from ._types import Floats, Options, States
 
-#: All of these run Radau IIA of variable order.
+#: All of these run the default method.
 _SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 _METHODS = {name: name for name in method_names()} | {
     name.lower(): "radau" for name in _SCIPY_METHODS

@@ -38,8 +38,8 @@ def solve_ivp(
     y0 : array_like, shape (n,)
         The initial state, real or complex.
     method : str or class
-        Each of SciPy's methods means Radau IIA of variable order. Names such as ``"gauss8"`` or
-        ``"esdirk4"`` choose another.
+        Each of SciPy's methods means Radau IIA of variable order, with explicit steps while the
+        problem is not stiff. Names such as ``"gauss8"`` or ``"esdirk4"`` choose another.
     t_eval : array_like, optional
         The times to return, in the order of the run. The default is those of the steps.
     dense_output : bool
