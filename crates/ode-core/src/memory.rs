@@ -58,12 +58,6 @@ impl Budget {
         Self { used: self.limit - (self.limit - self.used) / parts, ..self }
     }
 
-    /// What may be spent later to replace all that was allocated since the budget was `before`:
-    /// as much again, and half of what is left, since others may have to grow too.
-    pub fn for_replacement(self, before: Self) -> Self {
-        Self { used: self.share(2).used - (self.used - before.used), ..self }
-    }
-
     /// Counts `rows × columns` values of `T` against the limit, and returns their number.
     #[inline]
     pub fn charge<T>(

@@ -48,7 +48,8 @@ pub struct Request<'a> {
 
 /// A solver for the members of one pencil, with a shift of its own in each lane of `E`.
 pub trait LinearSolver<E>: Send {
-    /// Prepares to solve with the member for `shift`.
+    /// Prepares to solve with the member for `shift`. The pencil keeps its size and structure from
+    /// call to call; for another, make another solver.
     fn setup(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown>;
 
     /// Replaces `x` by the solution, after a successful setup. On failure `x` is as it was.

@@ -35,8 +35,6 @@ const SERVES: std::ops::RangeInclusive<f64> = 0.15..=4.0;
 const NEGLIGIBLE: f64 = 3e-4;
 /// The relative error of `K` in single precision that is accepted.
 const SINGLE_ERROR: f64 = 3e-5;
-/// Shifts within this range of one another would share exact factors, by holding the step size.
-const STEADY: std::ops::RangeInclusive<f64> = 0.9..=2.0;
 
 pub(crate) struct Iterated {
     cpu: Cpu,
@@ -48,10 +46,8 @@ pub(crate) struct Iterated {
     single_serves: Option<bool>,
     /// The shift of the real factors, if they are those of the present Jacobian.
     mu: Option<f64>,
-    /// The shifts of the last setup, and the real numbers in them: one for a real shift, and two
-    /// for a complex one.
+    /// The shifts of the last setup.
     tau: Pack<2>,
-    parts: usize,
     /// The weights of the errors where the Jacobian was taken.
     weights: Vec<f64>,
     /// The inner product is weighted as errors are, so that no scaling of a component matters. A
@@ -60,24 +56,13 @@ pub(crate) struct Iterated {
     /// The fit of the damping, if it may be proportional, and whether it is for the present factors.
     proportional: Option<Proportional>,
     is_proportional: bool,
-    steady: Steady,
     /// The residual, the solution, and each round's direction with its image.
     vectors: Vec<F4>,
     /// The rounds of the last solve.
     rounds: usize,
-    /// For how many more shifts exact factors are used, and for how many they last were.
-    rest: (usize, usize),
+    /// How many more setups are declined, and how many last were.
+    declined: (usize, usize),
     pub factorizations: usize,
-}
-
-/// A run of steps of about one size, for which exact factors may be the cheaper.
-#[derive(Default)]
-struct Steady {
-    tau: f64,
-    /// The cycles that exact factors would have saved the solves.
-    loss: f64,
-    /// How often they have been made and not lasted, as when every step renews the Jacobian.
-    disappointments: i32,
 }
 
 impl Iterated {
@@ -90,7 +75,6 @@ impl Iterated {
         Ok(Some(Box::new(Self {
             proportional: Proportional::new(pencil, &mut setup.budget)?,
             is_proportional: false,
-            steady: Steady::default(),
             cpu,
             size: n,
             real: Dense::blocked(n, cpu, &mut setup.budget)?,
@@ -98,12 +82,11 @@ impl Iterated {
             single_serves: None,
             mu: None,
             tau: Pack::default(),
-            parts: 0,
             weights: setup.budget.vector(pencil.dimension())?,
             squared_weights: setup.budget.vector(n)?,
             vectors: setup.budget.zeros(2 * n, 2 + 2 * MAX_ROUNDS, Purpose::Workspace)?,
             rounds: 0,
-            rest: (0, 0),
+            declined: (0, 0),
             factorizations: 0,
         })))
     }
@@ -114,12 +97,9 @@ impl Iterated {
 
     /// Prepares for shifts about `tau` in size, and returns whether it can serve them.
     fn prepare(&mut self, pencil: &Pencil<'_>, tau: f64) -> bool {
-        if self.rest.0 > 0 {
-            self.rest.0 -= 1;
+        if self.declined.0 > 0 {
+            self.declined.0 -= 1;
             return false;
-        }
-        if !STEADY.contains(&(tau / self.steady.tau)) {
-            self.steady = Steady { tau, ..Steady::default() };
         }
         if !self.mu.is_some_and(|mu| SERVES.contains(&(tau / mu))) {
             let mu = LEAD * tau;
@@ -235,24 +215,14 @@ impl Iterated {
 
 impl<const K: usize> LinearSolver<Pack<K>> for Iterated {
     fn setup(&mut self, pencil: &Pencil<'_>, shift: &Shift<Pack<K>>) -> Result<(), Breakdown> {
-        let first = shift.damping.lane(0);
         self.tau.0[..K].copy_from_slice(&shift.damping.0);
-        self.parts = 2 * shift.lanes - usize::from(first.im == 0.0);
-        let is_ready =
-            matches!(pencil.structure, Structure::Dense) && self.prepare(pencil, first.re);
+        let is_ready = self.prepare(pencil, shift.damping.lane(0).re);
         is_ready.then_some(()).ok_or(Breakdown::Unsolved)
     }
 
-    /// After a solve that takes too long, the next few setups are declined. A solve is declined if
-    /// it is transposed, or once those at a steady shift have cost as much as exact factors.
+    /// After a solve that takes too long, the next few setups are declined. A transposed solve is
+    /// always declined.
     fn solve(&mut self, request: Request<'_>, x: &mut [Pack<K>]) -> Result<(), Breakdown> {
-        // A complex factorisation is four real ones, and a complex solve is two.
-        let (Cost { factor, solve }, parts) = (self.real.cost(), self.parts as f64);
-        let Steady { loss, disappointments, .. } = &mut self.steady;
-        if *loss > 4f64.powi(*disappointments) * (2.0 * parts - 1.0) * factor {
-            (*loss, *disappointments) = (0.0, *disappointments + 1);
-            return Err(Breakdown::Unsolved);
-        }
         let mu =
             self.mu.filter(|_| request.transpose == Transpose::No).ok_or(Breakdown::Unsolved)?;
         let (pencil, tau) =
@@ -264,9 +234,8 @@ impl<const K: usize> LinearSolver<Pack<K>> for Iterated {
         let is_solved =
             dispatch!(self.cpu, |isa| self.iterate(isa, pencil, (tau, mu), request.tolerance, x));
         if !is_solved {
-            self.rest = (2 * self.rest.1 + 1, 2 * self.rest.1 + 1);
+            self.declined = (2 * self.declined.1 + 1, 2 * self.declined.1 + 1);
         }
-        self.steady.loss += LinearSolver::<Pack<K>>::cost(self).solve - parts * solve;
         is_solved.then_some(()).ok_or(Breakdown::Unsolved)
     }
 

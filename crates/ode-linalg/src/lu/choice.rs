@@ -137,7 +137,7 @@ fn sparse<E: Element>(
     large: MakeLarge<E>,
 ) -> Result<Choice<E>, Error> {
     let cpu = Cpu::new(setup.instructions);
-    let analysis = Analysis::shared(pencil, pattern, cpu, &mut setup.budget)?;
+    let analysis = Analysis::shared(pencil, pattern, E::LANES, cpu, &mut setup.budget)?;
     let diagonal: Boxed<E> = match &analysis.method {
         Method::Simplicial(plan) => {
             Box::new(Simplicial::new(Arc::clone(plan), plan.entries.len(), cpu, &mut setup.budget)?)

@@ -1,7 +1,7 @@
 //! The direct solver for a pencil of any structure.
 
 use ode_core::Error;
-use ode_core::internal::{Purpose, Setup, Structure};
+use ode_core::internal::{Purpose, Setup};
 
 use super::choice::{Choice, Factorable};
 use super::factors::{Factors, Stability};
@@ -17,14 +17,9 @@ use crate::vector::add_multiple;
 const MAX_SKIPPED: usize = 32;
 
 /// The factors of one member of a pencil in each lane, however the pencil is stored.
-///
-/// The structure may change between setups. The factors are then chosen again.
 pub struct ShiftedLu<E> {
     cpu: Cpu,
     n: usize,
-    /// What the factors were chosen for, and what may be spent on others.
-    structure: Structure,
-    later: Setup,
     choice: Choice<E>,
     trial: Trial<E>,
     uses_diagonal: bool,
@@ -46,7 +41,6 @@ struct Shortcut<E> {
 impl<E: Factorable> ShiftedLu<E> {
     /// Chooses the factors and reserves their memory. Only the pencil's structure matters here.
     pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
-        let before = setup.budget;
         let (choice, budget) = (E::choose(pencil, setup)?, &mut setup.budget);
         let mut shortcut = None;
         if let Some(damping) = Proportional::new(pencil, budget)? {
@@ -55,10 +49,8 @@ impl<E: Factorable> ShiftedLu<E> {
         }
         Ok(Self {
             trial: Trial::new(pencil.n, budget)?,
-            later: Setup { budget: budget.for_replacement(before), ..*setup },
             cpu: Cpu::new(setup.instructions),
             n: pencil.n,
-            structure: pencil.structure.clone(),
             choice,
             uses_diagonal: false,
             skipped: (0, 0),
@@ -74,9 +66,6 @@ impl<E: Factorable> ShiftedLu<E> {
         pencil: &Pencil<'_>,
         shift: &Shift<E>,
     ) -> Result<bool, Breakdown> {
-        if !self.structure.is_same_as(pencil.structure) {
-            self.choose_again(pencil)?;
-        }
         (self.tau, self.uses_diagonal) = (shift.damping, false);
         self.shortcut.iter_mut().for_each(|shortcut| shortcut.serves = None);
         if self.skipped.0 > 0 {
@@ -94,12 +83,6 @@ impl<E: Factorable> ShiftedLu<E> {
             self.skipped = if self.uses_diagonal { (0, 0) } else { next };
         }
         Ok(self.uses_diagonal)
-    }
-
-    #[cold]
-    fn choose_again(&mut self, pencil: &Pencil<'_>) -> Result<(), Error> {
-        *self = Self { later: self.later, ..Self::new(pencil, &mut { self.later })? };
-        Ok(())
     }
 
     /// Replaces `x`, of the size of the matrices, by the solution. A direct solve cannot fail.

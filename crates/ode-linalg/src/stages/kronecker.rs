@@ -206,8 +206,6 @@ pub struct Kronecker {
     numbering: Numbering,
     /// The matrix is the member at -1 of this pencil, which has no mass matrix.
     matrix: PencilBuf,
-    /// What it was made for, and what may be spent on another if the structure changes.
-    origin: (Form, Structure, Setup),
     lu: ShiftedLu<f64>,
     h: f64,
     /// The unknowns in the order of the matrix, or one more set of stage vectors of size `n`.
@@ -222,7 +220,7 @@ impl Kronecker {
         pencil: &Pencil<'_>,
         setup: &mut Setup,
     ) -> Result<Self, Error> {
-        let (s, before) = (a.len().isqrt(), setup.budget);
+        let s = a.len().isqrt();
         let inverse = if form == Form::Full { None } else { inverse(a, s, setup)? };
         let is_premultiplied = inverse.is_some();
         let terms = Terms::new(a, inverse, pencil.damping.is_some());
@@ -241,17 +239,10 @@ impl Kronecker {
             weights: setup.budget.reserved(size, 1, Purpose::Workspace)?,
         };
         let (lu, scratch) = (ShiftedLu::new(&matrix.view(), setup)?, setup.budget.vector(size)?);
-        let later = Setup { budget: setup.budget.for_replacement(before), ..*setup };
-        let (a, origin) = (a.to_vec(), (form, pencil.structure.clone(), later));
-        Ok(Self { a, terms, is_premultiplied, numbering, matrix, origin, lu, h: 0.0, scratch })
+        Ok(Self { a: a.to_vec(), terms, is_premultiplied, numbering, matrix, lu, h: 0.0, scratch })
     }
 
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        if !self.origin.1.is_same_as(pencil.structure) {
-            let (form, _, later) = self.origin;
-            *self = Self::new(&self.a, form, pencil, &mut { later })?;
-            self.origin.2 = later;
-        }
         let Self { terms, numbering, matrix: PencilBuf { structure, values, weights, .. }, .. } =
             self;
         let size = terms.s * pencil.n;

@@ -59,24 +59,6 @@ fn the_zeros_of_a_large_dense_matrix_are_skipped() {
 }
 
 #[test]
-fn the_structure_may_change_between_setups() {
-    fn case<E: Factorable>(n: usize) {
-        let random = &mut Random(4);
-        let mut structures =
-            Vec::from([0, 1, 3].map(|each| sparse(n, &scattered(n, each, random))));
-        structures.extend([Structure::Banded { lower: 1, upper: 2 }, Structure::Dense]);
-        let all = Vec::from_iter(structures.into_iter().map(|s| Matrices::plain(n, s, random)));
-        let lu = &mut kernels::<E>(&all[0]);
-        for matrices in all.iter().chain(&all[..2]) {
-            check(lu, matrices, &shifts(0.2)[..E::LANES]);
-        }
-    }
-    for n in [4, 30, 150] {
-        for_each_element!(case(n));
-    }
-}
-
-#[test]
 fn a_sum_over_all_multipliers_causes_no_fill() {
     // A ring of masses that constraints tie together, at one size for each way of ordering.
     for points in [200, 2000] {

@@ -122,21 +122,6 @@ fn changes_of_basis_solve_the_stage_system() {
 }
 
 #[test]
-fn a_kronecker_matrix_follows_a_pattern_that_widens() {
-    let [narrow, wide] = [0, 2].map(|each| {
-        Matrices::plain(70, sparse(70, &scattered(70, each, &mut Random(4))), &mut Random(5))
-    });
-    for form in FORMS {
-        let setup = &mut setup(Instructions::Detected, 1);
-        let system = Kronecker::new(RADAU5.a, form, &narrow.pencil(), setup).unwrap();
-        let system = &mut StageSystem::Kronecker(Box::new(system));
-        for matrices in [&narrow, &wide] {
-            check(system, RADAU5.a, matrices, "widened");
-        }
-    }
-}
-
-#[test]
 fn iteration_gives_way_to_exact_factors_for_a_transpose_or_a_tight_tolerance() {
     let mut matrices = Matrices::plain(90, Structure::Dense, &mut Random(6));
     matrices.weights = vec![1e30; 90];

@@ -27,8 +27,8 @@ pub(in crate::lu) enum Method {
 pub(in crate::lu) struct Analysis {
     pub method: Method,
     pub fill: Fill,
-    /// The places of the mass matrix that it is for.
-    mass_places: Vec<(usize, usize)>,
+    /// What it is for: whether several lanes, and which places of the mass matrix.
+    key: (bool, Vec<(usize, usize)>),
 }
 
 impl Analysis {
@@ -36,19 +36,20 @@ impl Analysis {
     pub fn shared(
         pencil: &Pencil<'_>,
         pattern: &Pattern,
+        lanes: usize,
         cpu: Cpu,
         budget: &mut Budget,
     ) -> Result<Arc<Self>, Error> {
-        let mass_places = pencil.mass_places().collect();
+        let key = (lanes > 1, pencil.mass_places().collect());
         let kept = pattern.analysis().get().and_then(|kept| Arc::clone(kept).downcast().ok());
-        if let Some(kept) = kept.filter(|kept: &Arc<Self>| kept.mass_places == mass_places) {
+        if let Some(kept) = kept.filter(|kept: &Arc<Self>| kept.key == key) {
             return Ok(kept);
         }
-        let (method, fill) = match by_markowitz(pencil, pattern, cpu, budget)? {
+        let (method, fill) = match by_markowitz(pencil, pattern, lanes, cpu, budget)? {
             Some(found) => found,
-            None => by_graph(pencil, pattern, budget)?,
+            None => by_graph(pencil, pattern, lanes, budget)?,
         };
-        let analysis = Arc::new(Self { method, fill, mass_places });
+        let analysis = Arc::new(Self { method, fill, key });
         pattern.analysis().get_or_init(|| Arc::<Self>::clone(&analysis));
         Ok(analysis)
     }
@@ -63,6 +64,7 @@ fn entries(pattern: &Pattern, n: usize) -> impl Iterator<Item = [usize; 3]> {
 fn by_markowitz(
     pencil: &Pencil<'_>,
     pattern: &Pattern,
+    lanes: usize,
     cpu: Cpu,
     budget: &mut Budget,
 ) -> Result<Option<(Method, Fill)>, Error> {
@@ -76,7 +78,7 @@ fn by_markowitz(
     let fits = dispatch!(cpu, |_isa| markowitz.order(places, value_limit(n), &mut plan));
     let (values, products) = (plan.entries.len() as f64, plan.products as f64);
     let fill = Fill { entries: values, products, has_dense_line: false };
-    if !fits || fill.has_supernodes() {
+    if !fits || fill.has_supernodes(lanes) {
         return Ok(None);
     }
     plan.locate(pencil, entries(pattern, n));
@@ -88,11 +90,12 @@ fn by_markowitz(
 fn by_graph(
     pencil: &Pencil<'_>,
     pattern: &Pattern,
+    lanes: usize,
     budget: &mut Budget,
 ) -> Result<(Method, Fill), Error> {
     let graph = Graph::new(pencil, *budget)?;
     let (elimination, fill) = graph.best_elimination(*budget)?;
-    if fill.has_supernodes() || fill.entries > u32::MAX.into() {
+    if fill.has_supernodes(lanes) || fill.entries > u32::MAX.into() {
         let supernodes = Supernodes::new(pencil, &graph, (elimination, fill), budget)?;
         return Ok((Method::Supernodal(Arc::new(supernodes)), fill));
     }

@@ -11,8 +11,11 @@ use super::lists::Lists;
 use crate::pencil::Pencil;
 
 /// From this many products for each entry of the factors, their columns are long enough to fill
-/// vectors, and a second order is worth trying. `cargo bench --bench lu` has grids on both sides.
-const SUPERNODAL_FROM: f64 = 12.0;
+/// vectors. On grids and networks alike, supernodes are then the faster for one matrix.
+const SUPERNODAL_FROM: f64 = 8.0;
+/// The same for several matrices, whose lanes fill the vectors anyway. From here, too, a second
+/// order repays the time to find it.
+const PACKED_SUPERNODAL_FROM: f64 = 25.0;
 
 /// The error for an allocation that faer was refused. It does not say how large that was.
 pub(super) fn out_of_memory(at_least: usize) -> Error {
@@ -31,9 +34,10 @@ pub(crate) struct Fill {
 }
 
 impl Fill {
-    /// Whether dense panels repay their bookkeeping.
-    pub fn has_supernodes(self) -> bool {
-        self.products >= SUPERNODAL_FROM * self.entries
+    /// Whether dense panels repay their bookkeeping, for this many matrices at once.
+    pub fn has_supernodes(self, lanes: usize) -> bool {
+        self.products
+            >= self.entries * if lanes > 1 { PACKED_SUPERNODAL_FROM } else { SUPERNODAL_FROM }
     }
 }
 
@@ -109,7 +113,8 @@ impl Graph {
         let (unknowns, bound) = self.minimum_degree()?;
         // What follows takes time in proportion to the fill, so a hopeless case is refused first.
         budget.charge::<f64>(bound.entries as usize, 1, Purpose::Matrix)?;
-        let is_mesh = bound.has_supernodes() && !bound.has_dense_line;
+        let is_mesh =
+            bound.products >= PACKED_SUPERNODAL_FROM * bound.entries && !bound.has_dense_line;
         let dissected = is_mesh.then(|| dissect(&self.neighbours, &unknowns, bound.products));
         let with_fill = |unknowns| {
             let elimination = self.elimination(unknowns);
@@ -149,7 +154,11 @@ impl Graph {
     /// neighbours whose elimination gives it one. Those are the ones to which it is tied both ways,
     /// if there are any. So a sum over all multipliers, which comes last, holds none of them back.
     fn postpone_constraints(&self, unknowns: &mut [usize]) {
-        let (steps, has) = (inverse(unknowns), |i, j| self.columns.contains(j, i));
+        let has = |i, j| self.columns.contains(j, i);
+        if unknowns.iter().all(|&i| has(i, i)) {
+            return;
+        }
+        let steps = inverse(unknowns);
         unknowns.sort_by_cached_key(|&i| {
             let neighbours = if has(i, i) { &[] } else { self.neighbours.of(i) };
             let pivots = neighbours.iter().filter(|&&j| has(j, j));

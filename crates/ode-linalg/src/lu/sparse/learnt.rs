@@ -29,6 +29,8 @@ pub(in crate::lu) struct Learnt<E> {
     pattern: Vec<[usize; 3]>,
     /// A bit for each of those positions.
     is_known: Room<u64>,
+    /// The most values in the pattern, and in the factors.
+    limit: usize,
     markowitz: Markowitz,
     factors: Simplicial<E, Plan>,
     /// Whether the pattern is sparse enough; `None` if there is no plan for it yet.
@@ -42,44 +44,48 @@ impl<E: Element> Learnt<E> {
         Ok(Self {
             pattern: budget.reserved(limit, 1, Purpose::Matrix)?,
             is_known: Room::new(rows.div_ceil(64), columns, budget)?,
+            limit,
             markowitz: Markowitz::new(pencil.n, budget)?,
             factors: Simplicial::new(plan, limit, cpu, budget)?,
             is_sparse: None,
         })
     }
 
-    /// Whether all the nonzero values lie within the pattern.
-    #[inline(always)]
-    fn covers(&self, values: &[f64]) -> bool {
-        let within = self.pattern.iter().filter(|&&[_, _, position]| values[position] != 0.0);
-        within.count() == values.iter().filter(|&&value| value != 0.0).count()
-    }
-
     /// Adds the nonzero values to the pattern.
+    #[inline(always)]
     fn widen(&mut self, pencil: &Pencil<'_>, values: &[f64]) {
-        let (is_known, limit) = (self.is_known.get(), value_limit(pencil.n));
-        pencil.for_each_stored(|i, j, position| {
-            let (word, bit) = (position / 64, 1 << (position % 64));
-            if values[position] != 0.0 && is_known[word] & bit == 0 {
-                is_known[word] |= bit;
-                self.is_sparse = (self.pattern.len() == limit).then_some(false);
-                self.pattern.extend(self.is_sparse.is_none().then_some([i, j, position]));
-            }
-        });
+        let (is_known, pattern) = (self.is_known.get(), &mut self.pattern);
+        let within = pattern.iter().filter(|&&[_, _, position]| values[position] != 0.0).count();
+        let missing = values.iter().filter(|&&value| value != 0.0).count() - within;
+        if pattern.len() + missing > self.limit {
+            self.is_sparse = Some(false);
+        } else if missing > 0 {
+            pencil.for_each_stored(
+                #[inline(always)]
+                |i, j, position| {
+                    let (word, bit) = (position / 64, 1 << (position % 64));
+                    if values[position] != 0.0 && is_known[word] & bit == 0 {
+                        is_known[word] |= bit;
+                        pattern.push([i, j, position]);
+                        self.is_sparse = None;
+                    }
+                },
+            );
+        }
     }
 
     /// Brings the pattern and the plan up to date, and returns whether they are worth using.
     #[inline(always)]
     fn learn(&mut self, pencil: &Pencil<'_>) -> bool {
         for values in [Some(pencil.jacobian), pencil.damping].into_iter().flatten() {
-            if self.is_sparse != Some(false) && !self.covers(values) {
+            if self.is_sparse != Some(false) {
                 self.widen(pencil, values);
             }
         }
         if self.is_sparse.is_none() {
             let (plan, stiff) = (&mut self.factors.plan, self.pattern.iter().copied());
             let places = stiff.clone().map(|[i, j, _]| (i, j)).chain(pencil.mass_places());
-            self.is_sparse = Some(self.markowitz.order(places, value_limit(pencil.n), plan));
+            self.is_sparse = Some(self.markowitz.order(places, self.limit, plan));
             if self.is_sparse == Some(true) {
                 plan.locate(pencil, stiff);
             }

@@ -81,7 +81,7 @@ impl<T: FaerScalar> Lu<T> {
         budget.charge::<(T, usize)>((GROWTH * fill.entries) as usize, 1, Purpose::Matrix)?;
         let columns = Lists::columns(pencil, &mut budget)?;
         // Supernodes leave room for every choice of pivots: with a dense row, for a dense matrix.
-        let is_supernodal = fill.has_supernodes() && !fill.has_dense_line && has_product();
+        let is_supernodal = fill.has_supernodes(1) && !fill.has_dense_line && has_product();
         let parameters = LuSymbolicParams {
             supernodal_flop_ratio_threshold: if is_supernodal {
                 SupernodalThreshold::FORCE_SUPERNODAL

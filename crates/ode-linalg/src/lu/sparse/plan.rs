@@ -95,6 +95,7 @@ impl Plan {
     }
 
     /// Finds the places of the mass matrix, and of the Jacobian's `(row, column, position)`s.
+    #[inline(always)]
     pub fn locate(&mut self, pencil: &Pencil<'_>, stiff: impl Iterator<Item = [usize; 3]>) {
         let Self { steps, entries, rows, .. } = self;
         let place = |i: usize, j: usize| {
