@@ -20,8 +20,8 @@ mod tableau;
 pub use error::{Error, ErrorKind, ModelError, Stop};
 pub use integrator::Integrator;
 pub use problem::{
-    Event, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde, SendEvent, SendProblem,
-    Shared,
+    Event, ImplicitIvp, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde, SendEvent,
+    SendProblem, Shared,
 };
 pub use send_integrator::SendIntegrator;
 pub use settings::StageAccuracy;

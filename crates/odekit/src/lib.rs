@@ -27,6 +27,7 @@
 //! |---|---|
 //! | solve `M y' = f(t, y)`, an ODE or a DAE | [`Ivp`], [`Ivp::mass`] |
 //! | solve `M y'' = f(t, y, y')` | [`SecondOrderIvp`] |
+//! | solve `F(t, y, y') = 0`, or `M(t, y) y' = f` | [`ImplicitIvp`], [`Ivp::mass_function`] |
 //! | keep concentrations from going negative | [`Ivp::non_negative`] |
 //! | solve a large system | [`Ivp::banded`], [`Ivp::sparse`], [`Ivp::detect_sparsity`] |
 //! | supply a Jacobian | [`Ivp::jacobian`], [`check_jacobian`] |
@@ -71,10 +72,10 @@ pub use check::{JacobianMismatch, check_jacobian};
 pub use ensemble::Ensemble;
 pub use named::{NamedMethod, ParseMethodError};
 pub use ode_core::{
-    Error, ErrorKind, Event, EventRecord, Integrator, Ivp, JacobianMut, Method, ModelError,
-    NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, SendEvent, SendIntegrator,
-    SendProblem, Shared, Solution, Solver, StageAccuracy, Stats, Status, StepInterpolant, Stop,
-    Tableau, TableauError, TableauKind, analysis,
+    Error, ErrorKind, Event, EventRecord, ImplicitIvp, Integrator, Ivp, JacobianMut, Method,
+    ModelError, NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, SendEvent,
+    SendIntegrator, SendProblem, Shared, Solution, Solver, StageAccuracy, Stats, Status,
+    StepInterpolant, Stop, Tableau, TableauError, TableauKind, analysis,
 };
 pub use ode_implicit::{
     BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, RungeKutta, Sdirk, Sirk,

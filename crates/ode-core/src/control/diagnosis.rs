@@ -94,7 +94,7 @@ impl StepControl {
     /// A higher index that rounding hid at the start, or that arose later, shows as any failure.
     fn index_hint(&self, system: &System<'_>) -> Option<&'static str> {
         let can_declare = system.order() == Order::First && system.dae_index().is_none();
-        (self.constraints.is_some() && can_declare)
+        (self.constraints.is_some() && can_declare && system.implicit.is_none())
             .then_some("if the system has an index above 1 here, declare it with `dae_index`")
     }
 

@@ -30,12 +30,12 @@ impl StepControl {
         (self.next_size, self.troubles.unresolved_since) = (None, None);
         self.confine(system);
         self.noise.forget(&mut self.tolerance);
-        self.tolerance.weigh(&self.now.y, &mut self.now.weights);
-        self.checks.restart(system, &self.now);
+        system.abandon_step();
         self.now.carry.fill(0.0);
         self.velocity.fill(0.0);
         self.evaluate(system, t)?;
         self.make_consistent(system, policy)?;
+        self.checks.restart(system, &self.now);
         self.tolerance.aim(self.now.size, self.stepper.profile());
         self.stepper.reset(self.tolerance.accuracy());
         self.controller.reset();

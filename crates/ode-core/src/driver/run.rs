@@ -24,7 +24,7 @@ impl<'a> Driver<'a> {
         let budget = Budget::new(settings.max_memory).leaving(statement.bookkeeping());
         budget.check_headroom()?;
         let (mut system, mut course) = System::new(statement, model)?;
-        let n = system.dimension();
+        let n = course.y0.len();
         settings.check(n, course.span)?;
         let mut setup = Setup {
             budget,
@@ -33,6 +33,7 @@ impl<'a> Driver<'a> {
             adaptive: settings.fixed_step.is_none(),
         };
         system.detect_structure(&course, setup.budget)?;
+        system.present_as_explicit(&mut setup.budget)?;
         let engine = method.build(&system, &mut setup)?;
         let events =
             Events::new((course.events, &handlers.events), course.span, n, &mut setup.budget)?;
@@ -58,6 +59,7 @@ impl<'a> Driver<'a> {
                 first_step: settings.first_step,
                 max_memory: settings.max_memory,
                 initial_values,
+                initial_rate: course.yp0,
                 interpolates_every_step: output == Output::Events
                     || settings.save == Save::Dense
                     || is_bounded,
@@ -197,12 +199,18 @@ impl<'a> Driver<'a> {
         if let Some(theta) = cut {
             passage.state(theta, &mut self.control.now.y);
             self.control.clock.set(end);
+            self.system.settle(start + theta * h);
             let cut = accepted.filter(|_| theta > 0.0).map(|_| (start, h, theta));
             return self.interrupt(cut, recorder);
         }
         let outcome =
             accepted.map_or(Ok(()), |accepted| self.control.commit(&mut self.system, &accepted));
-        recorder.point(end, self.state()).and(outcome).map(|()| None)
+        recorder.point(end, self.state()).and(outcome)?;
+        let now = &mut self.control.now;
+        if self.system.settle(now.slope_time) {
+            self.system.rhs(now.slope_time, &now.y, &mut now.slope)?;
+        }
+        Ok(None)
     }
 
     /// Carries out the events at which a step was cut. If the state there comes from the method's
@@ -259,6 +267,13 @@ impl<'a> Driver<'a> {
 
     /// Goes to the initial state.
     pub fn rewind(&mut self) -> Result<Status, Error> {
+        if let Some(implicit) = &mut self.system.implicit {
+            implicit.rates.present.fill(0.0);
+            self.options
+                .initial_rate
+                .iter()
+                .for_each(|rate| implicit.rates.present.copy_from_slice(rate));
+        }
         self.events.restore();
         self.events.start_at(self.span().0);
         self.start_at(self.span().0, None)

@@ -27,6 +27,8 @@ pub(super) struct Options {
     pub(super) first_step: Option<f64>,
     pub(super) max_memory: usize,
     pub(super) initial_values: Inconsistency,
+    /// The guess at `y'` at the start, if the user has given one.
+    pub(super) initial_rate: Option<Vec<f64>>,
     pub(super) interpolates_every_step: bool,
 }
 

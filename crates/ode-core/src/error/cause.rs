@@ -135,6 +135,17 @@ pub enum Cause {
     )]
     HigherIndex { equation: usize },
     #[error(
+        "the equations, above all equation {equation}, do not determine the derivatives and the \
+         algebraic variables here; if their index is above 1, state them as an `Ivp` with a mass \
+         matrix and `dae_index`"
+    )]
+    Undetermined { equation: usize },
+    #[error(
+        "no consistent state and derivative were found: equation {equation} keeps the residual \
+         {residual:e}; give values closer to a solution"
+    )]
+    NoConsistentRate { equation: usize, residual: f64 },
+    #[error(
         "the `global_tolerance` {tolerance:e} is out of reach: the estimated error stays at \
          {estimate:.1e}; loosen it, shorten the span or use a method of higher order"
     )]
@@ -164,7 +175,9 @@ impl Cause {
             | Self::NonFiniteEvent { .. } => ErrorKind::NonFinite,
             Self::BlowUp { .. } => ErrorKind::BlowUp,
             Self::NewtonFailure { .. } | Self::FixedStepTooLarge { .. } => ErrorKind::NewtonFailure,
-            Self::SingularMatrix { .. } | Self::HigherIndex { .. } => ErrorKind::SingularMatrix,
+            Self::SingularMatrix { .. } | Self::HigherIndex { .. } | Self::Undetermined { .. } => {
+                ErrorKind::SingularMatrix
+            }
             Self::ToleranceBelowRounding { .. }
             | Self::ToleranceBelowNoise { .. }
             | Self::ZeroTolerance { .. } => ErrorKind::ToleranceTooSmall,
@@ -180,6 +193,7 @@ impl Cause {
             Self::MemoryLimit { .. } | Self::OutOfMemory { .. } => ErrorKind::MemoryLimit,
             Self::Inconsistent { .. }
             | Self::InconsistentHigherIndex { .. }
+            | Self::NoConsistentRate { .. }
             | Self::Irreparable { .. } => ErrorKind::Inconsistent,
             Self::GlobalTolerance { .. } => ErrorKind::GlobalTolerance,
             Self::Model(_) | Self::Callback { .. } => ErrorKind::Model,

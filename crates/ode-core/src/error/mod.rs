@@ -79,6 +79,8 @@ impl Error {
             | Cause::Inconsistent { equation: component, .. }
             | Cause::InconsistentHigherIndex { equation: component, .. }
             | Cause::HigherIndex { equation: component }
+            | Cause::Undetermined { equation: component }
+            | Cause::NoConsistentRate { equation: component, .. }
             | Cause::Irreparable { equation: component, .. } => Some(component),
             _ => None,
         }

@@ -66,7 +66,7 @@ macro_rules! shared_builders {
 
 /// Those of a problem that can have a mass matrix.
 macro_rules! mass_builders {
-    () => {
+    ($a:lifetime $(, $bound:ident)?) => {
         /// Sets a constant mass matrix from its `(row, column, value)` entries. Repeated entries
         /// add up, and the others are zero.
         pub fn mass(mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
@@ -79,10 +79,47 @@ macro_rules! mass_builders {
             self.0.mass = super::mass::MassInput::Diagonal(diagonal);
             self
         }
+
+        /// Sets a mass matrix that depends on the time and the state, which Radau can solve with.
+        /// `mass(t, y, m)` writes it into `m`, which arrives zeroed; for second order, `y` has the
+        /// positions. A declared band or pattern must cover its entries too.
+        pub fn mass_function(
+            self,
+            mut mass: impl FnMut(f64, &[f64], &mut crate::JacobianMut<'_>) $(+ $bound)? + $a,
+        ) -> Self {
+            self.fallible_mass_function(move |t, y, m| {
+                mass(t, y, m);
+                Ok::<_, ModelError>(())
+            })
+        }
+
+        /// Like [`mass_function`](Self::mass_function), for one that can fail; see
+        /// [`Ivp::fallible`](crate::Ivp::fallible).
+        pub fn fallible_mass_function<E: Into<ModelError>>(
+            mut self,
+            mut mass: impl FnMut(f64, &[f64], &mut crate::JacobianMut<'_>) -> Result<(), E>
+            $(+ $bound)? + $a,
+        ) -> Self {
+            self.1.model.mass = Some(Box::new(move |t, y, m| mass(t, y, m).map_err(Into::into)));
+            self
+        }
     };
 }
 
-/// Those of a problem `M y' = f(t, y)`.
+/// That of a problem which can have an index above 1.
+macro_rules! index_builder {
+    () => {
+        /// Gives each variable's differentiation index, from 1 to 3 (0 counts as 1). It is needed
+        /// when any is above 1: for a constrained mechanism, 1 for positions, 2 for velocities and 3
+        /// for multipliers.
+        pub fn dae_index(mut self, index: Vec<u8>) -> Self {
+            self.0.dae_index = Some(index);
+            self
+        }
+    };
+}
+
+/// Those of a problem of first order.
 macro_rules! first_order_builders {
     () => {
         /// Declares that these components are never negative, as concentrations and populations are.
@@ -100,14 +137,6 @@ macro_rules! first_order_builders {
             self
         }
 
-        /// Gives each variable's differentiation index, from 1 to 3 (0 counts as 1). It is needed
-        /// when any is above 1: for a constrained mechanism, 1 for positions, 2 for velocities and 3
-        /// for multipliers.
-        pub fn dae_index(mut self, index: Vec<u8>) -> Self {
-            self.0.dae_index = Some(index);
-            self
-        }
-
         /// Lets the solver change the algebraic variables of an index-1 system until the initial
         /// state satisfies the algebraic equations. Without this, an inconsistent state is an error.
         pub fn repair_initial_values(mut self) -> Self {
@@ -117,4 +146,4 @@ macro_rules! first_order_builders {
     };
 }
 
-pub(super) use {first_order_builders, mass_builders, shared_builders};
+pub(super) use {first_order_builders, index_builder, mass_builders, shared_builders};

@@ -1,6 +1,8 @@
 //! Checks a problem as it was stated, and makes a system of it.
 
 use super::definition::{Course, Definition, Model, Statement};
+use super::implicit_form::{Form, Implicit};
+use super::mass::MassInput;
 use super::model::Window;
 use super::structure::StructureInput;
 use super::{NonNegative, Order, Probe, Sides, System, detection};
@@ -19,16 +21,39 @@ impl<'a> System<'a> {
     pub(crate) fn new(statement: Statement, model: Model<'a>) -> Result<(Self, Course), Error> {
         let Statement { order, equations, structure, mass, dae_index, non_negative, course } =
             statement;
-        let len = course.y0.len();
+        let form = match (&course.yp0, &model.mass) {
+            (None, None) => Form::Explicit,
+            (None, Some(_)) => Form::VaryingMass,
+            (Some(_), _) => Form::Residual,
+        };
+        let len = course.y0.len() + course.yp0.as_ref().map_or(0, Vec::len);
         if order == Order::Second && len != 2 * equations {
             return Err(invalid(
-                "v0",
+                if form == Form::Residual { "yp0" } else { "v0" },
                 format_args!("has length {}, but `y0` has length {equations}", len - equations),
             ));
         }
         check_course(&course)?;
+        let has_constant_mass = !matches!(mass, MassInput::Identity);
+        match form {
+            Form::Residual if has_constant_mass || model.mass.is_some() || dae_index.is_some() => {
+                return Err(invalid("residual", "takes neither a mass matrix nor a `dae_index`"));
+            }
+            Form::VaryingMass if has_constant_mass => {
+                return Err(invalid("mass_function", "is given beside a constant mass matrix"));
+            }
+            Form::VaryingMass if matches!(structure, StructureInput::Detected) => {
+                return Err(invalid(
+                    "mass_function",
+                    "needs a declared band or pattern in place of `detect_sparsity`",
+                ));
+            }
+            _ => {}
+        }
         let system = Self {
             model,
+            form,
+            implicit: None,
             order,
             len,
             is_detected: matches!(structure, StructureInput::Detected),
@@ -57,11 +82,26 @@ impl<'a> System<'a> {
     }
 
     fn probes(&self, course: &Course) -> Vec<Probe> {
-        let mut probes = Probe::around(course.span, &course.y0);
+        let start = [&course.y0[..], course.yp0.as_deref().unwrap_or(&[])].concat();
+        let mut probes = Probe::around(course.span, &start);
         for Probe { y, .. } in &mut probes {
             self.non_negative.0.iter().for_each(|&i| y[i] = y[i].abs());
         }
         probes
+    }
+
+    /// Prepares equations that are not explicit for a run, once their structure is known.
+    pub(crate) fn present_as_explicit(&mut self, budget: &mut Budget) -> Result<(), Error> {
+        if self.form == Form::Residual {
+            (self.order, self.len) = (Order::First, self.len / 2);
+        }
+        if self.form != Form::Explicit {
+            let sizes = (self.equations(), self.len);
+            let (implicit, mass) = Implicit::new(self.form, sizes, &self.structure, budget)?;
+            (self.implicit, self.mass) = (Some(Box::new(implicit)), Some(mass));
+            self.is_indirect = true;
+        }
+        Ok(())
     }
 
     /// Finds the structure, if that was asked for.
@@ -87,6 +127,9 @@ fn check_course(course: &Course) -> Result<(), Error> {
                 "the time span ({t0:?}, {t1:?}) must have a finite length, or a finite start and an infinite end"
             ),
         ));
+    }
+    if let Some(i) = course.yp0.iter().flatten().position(|rate| !rate.is_finite()) {
+        return Err(invalid("yp0", format_args!("component {i} is not finite")));
     }
     if course.breakpoints.iter().any(|t| t.is_nan()) {
         return Err(invalid("breakpoints", "one is NaN"));

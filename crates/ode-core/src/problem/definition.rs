@@ -23,6 +23,7 @@ pub trait IntoDefinition<'a> {
 
 pub(super) type JacobianFn<'a> =
     Box<dyn FnMut(f64, &[f64], &mut [JacobianMut<'_>]) -> Result<(), ModelError> + 'a>;
+type MassFn<'a> = Box<dyn FnMut(f64, &[f64], &mut JacobianMut<'_>) -> Result<(), ModelError> + 'a>;
 pub(super) type Observer<'a> = Box<dyn FnMut(f64, &[f64]) -> ControlFlow<()> + 'a>;
 
 /// A problem of any type, not yet checked.
@@ -38,6 +39,32 @@ pub(crate) struct Callbacks<'a> {
 pub struct Model<'a> {
     pub(super) function: Box<dyn Function + 'a>,
     pub(super) jacobian: Option<JacobianFn<'a>>,
+    pub(super) mass: Option<MassFn<'a>>,
+}
+
+impl<'a> Model<'a> {
+    pub(super) fn new(function: Box<dyn Function + 'a>) -> Self {
+        Self { function, jacobian: None, mass: None }
+    }
+
+    /// Sets the Jacobian of a function of `y` and `y'`, which has a block for each.
+    pub(super) fn set_jacobian_pair<E: Into<ModelError>>(
+        &mut self,
+        mut jacobian: impl FnMut(
+            f64,
+            &[f64],
+            &[f64],
+            &mut JacobianMut<'_>,
+            &mut JacobianMut<'_>,
+        ) -> Result<(), E>
+        + 'a,
+    ) {
+        self.jacobian = Some(Box::new(move |t, point, blocks| {
+            let (y, rate) = point.split_at(point.len() / 2);
+            let [by_state, by_rate] = blocks else { return Ok(()) };
+            jacobian(t, y, rate, by_state, by_rate).map_err(Into::into)
+        }));
+    }
 }
 
 /// The functions that follow the run.
@@ -49,7 +76,7 @@ pub(crate) struct Handlers<'a> {
 
 impl<'a> Callbacks<'a> {
     pub(super) fn new(function: Box<dyn Function + 'a>) -> Self {
-        Self { model: Model { function, jacobian: None }, handlers: Handlers::default() }
+        Self { model: Model::new(function), handlers: Handlers::default() }
     }
 }
 
@@ -69,6 +96,8 @@ pub(crate) struct Statement {
 pub(crate) struct Course {
     pub span: (f64, f64),
     pub y0: Vec<f64>,
+    /// The guess at `y'`, if the problem is stated by a residual.
+    pub yp0: Option<Vec<f64>>,
     pub breakpoints: Vec<f64>,
     pub events: Vec<Rule>,
     pub repair: bool,
@@ -83,13 +112,28 @@ impl Statement {
             mass: MassInput::Identity,
             dae_index: None,
             non_negative: Vec::new(),
-            course: Course { span, y0, breakpoints: Vec::new(), events: Vec::new(), repair: false },
+            course: Course {
+                span,
+                y0,
+                yp0: None,
+                breakpoints: Vec::new(),
+                events: Vec::new(),
+                repair: false,
+            },
         }
     }
 
     pub(super) fn second_order(span: (f64, f64), y0: Vec<f64>, v0: Vec<f64>) -> Self {
         let mut statement = Self { order: Order::Second, ..Self::first_order(span, y0) };
         statement.course.y0.extend(v0);
+        statement
+    }
+
+    /// Until the run begins, a residual is treated as the right-hand side of a second-order
+    /// problem, since it has the same arguments and the same two Jacobians.
+    pub(super) fn implicit(span: (f64, f64), y0: Vec<f64>, yp0: Vec<f64>) -> Self {
+        let mut statement = Self { order: Order::Second, ..Self::first_order(span, y0) };
+        statement.course.yp0 = Some(yp0);
         statement
     }
 

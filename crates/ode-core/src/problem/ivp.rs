@@ -1,6 +1,6 @@
 //! The first-order problem `M y' = f(t, y)`.
 
-use super::builders::{first_order_builders, mass_builders, shared_builders};
+use super::builders::{first_order_builders, index_builder, mass_builders, shared_builders};
 use super::definition::{Callbacks, Definition, IntoDefinition, Statement};
 use super::model::{Closure, FirstOrder};
 use super::{Event, JacobianMut, Ode, Problem};
@@ -97,7 +97,8 @@ impl<'a> Ivp<'a> {
     }
 
     first_order_builders!();
-    mass_builders!();
+    index_builder!();
+    mass_builders!('a);
     shared_builders!('a, Event);
 }
 

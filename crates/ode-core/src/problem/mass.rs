@@ -1,8 +1,9 @@
-//! The constant matrix `M` of `M y' = f(t, y)`.
+//! The matrix `M` of `M y' = f(t, y)`.
 
-use super::structure::{check_entries, starts};
+use super::structure::check_entries;
 use crate::Error;
-use crate::error::invalid;
+use crate::error::{Purpose, invalid};
+use crate::memory::Budget;
 
 /// A mass matrix as the user gave it.
 pub(super) enum MassInput {
@@ -44,13 +45,13 @@ impl MassInput {
         if entries.len() == n && entries.iter().all(|&(i, j, m)| i == j && m == 1.0) {
             return Ok(None);
         }
-        let all = (0..positions)
-            .map(|i| (i, i, 1.0))
-            .chain(entries.iter().map(|&(i, j, m)| (i + positions, j + positions, m)));
-        Ok(Some(Mass {
-            row_starts: starts(positions + n, all.clone().map(|entry| entry.0)),
-            entries: all.map(|(_, j, m)| (j, m)).collect(),
-        }))
+        let mut mass = Mass::with_room(
+            positions + n,
+            positions + entries.len(),
+            &mut Budget::new(usize::MAX),
+        )?;
+        mass.refill(positions, entries.into_iter());
+        Ok(Some(mass))
     }
 }
 
@@ -62,6 +63,36 @@ pub struct Mass {
 }
 
 impl Mass {
+    /// The zero matrix of size `len`, with room for this many entries.
+    pub(super) fn with_room(
+        len: usize,
+        entries: usize,
+        budget: &mut Budget,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            row_starts: budget.zeros(len + 1, 1, Purpose::Matrix)?,
+            entries: budget.reserved(entries, 1, Purpose::Matrix)?,
+        })
+    }
+
+    /// Makes this `positions` rows of the identity, followed by these entries, which come row by row.
+    pub(super) fn refill(
+        &mut self,
+        positions: usize,
+        entries: impl Iterator<Item = (usize, usize, f64)>,
+    ) {
+        let shifted = entries.map(|(i, j, m)| (i + positions, j + positions, m));
+        self.entries.clear();
+        self.row_starts.fill(0);
+        for (i, j, m) in
+            (0..positions).map(|i| (i, i, 1.0)).chain(shifted).filter(|entry| entry.2 != 0.0)
+        {
+            self.entries.push((j, m));
+            self.row_starts[i + 1] += 1;
+        }
+        (1..self.row_starts.len()).for_each(|i| self.row_starts[i] += self.row_starts[i - 1]);
+    }
+
     /// The `(column, value)` entries of row `i`, by increasing column.
     #[inline(always)]
     pub fn row(&self, i: usize) -> &[(usize, f64)] {

@@ -80,7 +80,7 @@ impl<'a> SecondOrderIvp<'a> {
     /// [`Ivp::fallible`](crate::Ivp::fallible).
     pub fn fallible_jacobian<E: Into<ModelError>>(
         mut self,
-        mut jacobian: impl FnMut(
+        jacobian: impl FnMut(
             f64,
             &[f64],
             &[f64],
@@ -89,15 +89,11 @@ impl<'a> SecondOrderIvp<'a> {
         ) -> Result<(), E>
         + 'a,
     ) -> Self {
-        self.1.model.jacobian = Some(Box::new(move |t, state, blocks| {
-            let (y, v) = state.split_at(state.len() / 2);
-            let [by_position, by_velocity] = blocks else { return Ok(()) };
-            jacobian(t, y, v, by_position, by_velocity).map_err(Into::into)
-        }));
+        self.1.model.set_jacobian_pair(jacobian);
         self
     }
 
-    mass_builders!();
+    mass_builders!('a);
     shared_builders!('a, Event);
 }
 

@@ -3,16 +3,23 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use super::builders::{first_order_builders, mass_builders, shared_builders};
-use super::definition::{Callbacks, Definition, Handlers, IntoDefinition, Statement};
+use super::builders::{first_order_builders, index_builder, mass_builders, shared_builders};
+use super::definition::{Callbacks, Definition, Handlers, IntoDefinition, Model, Statement};
 use super::event::{Direction, EventFunctions, Rule, event_builders};
 use super::model::{Closure, FirstOrder, Function, SecondOrder};
-use super::{Ode, Problem, SecondOrderOde};
+use super::{JacobianMut, Ode, Problem, SecondOrderOde};
 use crate::ModelError;
 
 type Condition<'a> = Box<dyn FnMut(f64, &[f64]) -> Result<f64, ModelError> + Send + 'a>;
 type Action<'a> = Box<dyn FnMut(f64, &mut [f64]) -> Result<(), ModelError> + Send + 'a>;
 type Observer<'a> = Box<dyn FnMut(f64, &[f64]) -> ControlFlow<()> + Send + 'a>;
+type MassFn<'a> =
+    Box<dyn FnMut(f64, &[f64], &mut JacobianMut<'_>) -> Result<(), ModelError> + Send + 'a>;
+
+struct SendModel<'a> {
+    function: Box<dyn Function + Send + 'a>,
+    mass: Option<MassFn<'a>>,
+}
 
 struct SendEventFunctions<'a> {
     condition: Option<Condition<'a>>,
@@ -27,13 +34,16 @@ struct SendHandlers<'a> {
 
 /// The counterpart of [`Callbacks`].
 pub(crate) struct SendCallbacks<'a> {
-    function: Box<dyn Function + Send + 'a>,
+    model: SendModel<'a>,
     handlers: SendHandlers<'a>,
 }
 
 impl<'a> SendCallbacks<'a> {
     fn new(function: impl Function + Send + 'a) -> Self {
-        Self { function: Box::new(function), handlers: SendHandlers::default() }
+        Self {
+            model: SendModel { function: Box::new(function), mass: None },
+            handlers: SendHandlers::default(),
+        }
     }
 
     /// The functions as the driver takes them, for the time of one call.
@@ -44,7 +54,11 @@ impl<'a> SendCallbacks<'a> {
         });
         let observer = self.handlers.observer.as_mut().map(|observer| Box::new(observer) as _);
         let handlers = Handlers { events: events.collect(), observer };
-        Callbacks { handlers, ..Callbacks::new(Box::new(&mut *self.function)) }
+        let mass = self.model.mass.as_mut().map(|mass| Box::new(mass) as _);
+        Callbacks {
+            model: Model { mass, ..Model::new(Box::new(&mut *self.model.function)) },
+            handlers,
+        }
     }
 
     /// The same for good.
@@ -55,7 +69,8 @@ impl<'a> SendCallbacks<'a> {
         });
         let observer = self.handlers.observer.map(|observer| observer as _);
         let handlers = Handlers { events: events.collect(), observer };
-        Callbacks { handlers, ..Callbacks::new(self.function) }
+        let mass = self.model.mass.map(|mass| mass as _);
+        Callbacks { model: Model { mass, ..Model::new(self.model.function) }, handlers }
     }
 }
 
@@ -125,8 +140,24 @@ impl<'a> SendProblem<'a> {
         Self(statement, SendCallbacks::new(SecondOrder(model)))
     }
 
+    /// Like [`ImplicitIvp::new`](crate::ImplicitIvp::new).
+    pub fn implicit(
+        mut residual: impl FnMut(f64, &[f64], &[f64], &mut [f64]) + Send + 'a,
+        span: (f64, f64),
+        y0: impl Into<Vec<f64>>,
+        yp0: impl Into<Vec<f64>>,
+    ) -> Self {
+        let residual = move |t: f64, y: &[f64], yp: &[f64], f: &mut [f64]| {
+            residual(t, y, yp, f);
+            Ok(())
+        };
+        let callbacks = SendCallbacks::new(SecondOrder(Closure(residual)));
+        Self(Statement::implicit(span, y0.into(), yp0.into()), callbacks)
+    }
+
     first_order_builders!();
-    mass_builders!();
+    index_builder!();
+    mass_builders!('a, Send);
     shared_builders!('a, SendEvent, Send);
 }
 

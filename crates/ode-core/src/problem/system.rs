@@ -1,6 +1,7 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
 use super::definition::Model;
+use super::implicit_form::{Form, Implicit};
 use super::model::Window;
 use super::{JacobianMut, Mass, NonNegative, Order, Sides, Structure};
 use crate::error::{Cause, invalid};
@@ -14,6 +15,9 @@ pub type System<'a> = Equations<Model<'a>>;
 /// A [`System`] with the user's functions in `M`, or without them.
 pub struct Equations<M> {
     pub(super) model: M,
+    pub(super) form: Form,
+    /// What presents equations of another form as these.
+    pub implicit: Option<Box<Implicit>>,
     pub(super) order: Order,
     pub(super) len: usize,
     pub(super) structure: Structure,
@@ -41,6 +45,8 @@ impl<M> Equations<M> {
     pub(crate) fn with_model<N>(self, model: N) -> Equations<N> {
         Equations {
             model,
+            form: self.form,
+            implicit: self.implicit,
             order: self.order,
             len: self.len,
             structure: self.structure,
@@ -95,6 +101,9 @@ impl System<'_> {
 
     /// The `(row, column, value)` entries of the mass matrix as it was stated, unless it is the identity.
     pub fn mass_entries(&self) -> Option<Vec<(usize, usize, f64)>> {
+        if let Some(implicit) = &self.implicit {
+            return Some(implicit.entries().collect());
+        }
         let (mass, n) = (self.mass()?, self.equations());
         let positions = self.len - n;
         let row = |i| mass.row(positions + i).iter().map(move |&(j, m)| (i, j - positions, m));
@@ -194,6 +203,10 @@ impl System<'_> {
 
     #[inline(never)]
     fn indirect_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        if let Some(implicit) = &mut self.implicit {
+            implicit.show_rate_at(t);
+            return self.implicit_rhs(t, y, dy);
+        }
         let t = self.window.confine(t);
         self.non_negative.evaluate(y, dy, &mut self.projected, |y, dy| {
             self.stats.rhs_evals += 1;
@@ -205,8 +218,21 @@ impl System<'_> {
     #[inline(never)]
     fn rhs_one_by_one(&mut self, times: &[f64], y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
         let (n, stride) = (self.len, y.len() / times.len());
-        (0..times.len())
-            .try_for_each(|j| self.rhs(times[j], &y[j * stride..][..n], &mut dy[j * stride..][..n]))
+        for (j, &t) in times.iter().enumerate() {
+            let (y, dy) = (&y[j * stride..][..n], &mut dy[j * stride..][..n]);
+            match &mut self.implicit {
+                // The times do not tell the nodes apart in a very short step.
+                Some(implicit) => {
+                    implicit.show_rate_at_node(j);
+                    self.implicit_rhs(t, y, dy)?;
+                }
+                None => self.plain_rhs(t, y, dy)?,
+            }
+            if self.sides.extends_f {
+                self.extend(t, y, dy)?;
+            }
+        }
+        Ok(())
     }
 
     /// Has the user write the Jacobian into `values`: one block, or for second order `∂f/∂y`
@@ -217,30 +243,100 @@ impl System<'_> {
         y: &[f64],
         values: &mut [f64],
     ) -> Result<bool, Error> {
-        values.fill(0.0);
-        let (t, n) = (self.window.confine(t), self.equations());
-        let count = if self.order == Order::First { 1 } else { 2 };
-        let (first, second) = values.split_at_mut(values.len() / count);
-        let mut blocks = [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
-        let y = self.non_negative.shown(y, &mut self.projected);
-        let outcome = match &mut self.model.jacobian {
-            Some(jacobian) => jacobian(t, y, &mut blocks[..count]),
-            None => self.model.function.jacobian(t, y, &mut blocks[..count]),
+        let (n, y) = (self.equations(), self.non_negative.shown(y, &mut self.projected));
+        let mut write = |point: &[f64], values: &mut [f64]| {
+            values.fill(0.0);
+            let (t, count) = (self.window.confine(t), if point.len() > n { 2 } else { 1 });
+            let (first, second) = values.split_at_mut(values.len() / count);
+            let mut blocks =
+                [first, second].map(|block| JacobianMut::new(n, &self.structure, block));
+            let outcome = match &mut self.model.jacobian {
+                Some(jacobian) => jacobian(t, point, &mut blocks[..count]),
+                None => self.model.function.jacobian(t, point, &mut blocks[..count]),
+            };
+            outcome.map_err(|error| Cause::Callback { name: "the Jacobian", error })?;
+            let is_wrong = |&(i, j): &(usize, usize)| !self.is_detected || i.max(j) >= n;
+            match blocks[0].stray_entry.or(blocks[1].stray_entry).filter(is_wrong) {
+                Some(entry) => Err(invalid(
+                    "jacobian",
+                    format_args!("entry {entry:?} is outside the matrix or its declared structure"),
+                )),
+                None => Ok(!blocks[0].declined),
+            }
         };
-        outcome.map_err(|error| Cause::Callback { name: "the Jacobian", error })?;
-        self.has_jacobian = !blocks[0].declined;
-        let is_wrong = |&(i, j): &(usize, usize)| !self.is_detected || i.max(j) >= n;
-        match blocks[0].stray_entry.or(blocks[1].stray_entry).filter(is_wrong) {
-            Some(entry) => Err(invalid(
-                "jacobian",
-                format_args!("entry {entry:?} is outside the matrix or its declared structure"),
-            )),
-            None => Ok(self.has_jacobian),
-        }
+        self.has_jacobian = match &mut self.implicit {
+            None => write(y, values)?,
+            Some(implicit) => {
+                implicit.show_rate_at(t);
+                implicit.jacobian(y, values, write)?
+            }
+        };
+        Ok(self.has_jacobian)
+    }
+
+    /// A time that stands in for a step size where there is none: that between the breakpoints or
+    /// the ends of the span, or else 1.
+    pub fn time_unit(&self) -> f64 {
+        Some(self.window.greatest - self.window.least)
+            .filter(|time| time.is_normal())
+            .unwrap_or(1.0)
     }
 
     /// Keeps the times that `f` is shown between these two, given in either order.
     pub(crate) fn confine(&mut self, a: f64, b: f64) {
         self.window = Window { least: a.min(b), greatest: a.max(b) };
+    }
+}
+
+/// What only equations that are not explicit have. For others, these do nothing.
+impl System<'_> {
+    /// Writes `M y' - F`, with the shown rate for `y'`.
+    fn implicit_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
+        self.defect(t, y, dy)?;
+        if let (Some(implicit), Some(mass)) = (&mut self.implicit, &self.mass) {
+            let rate = implicit.shown_rate();
+            dy.iter_mut().enumerate().for_each(|(i, dy)| *dy += mass.row_times(i, rate));
+        }
+        Ok(())
+    }
+
+    /// Writes `-F(t, y, y')`, with the [shown rate](Implicit::shown_rate) for `y'`.
+    #[inline]
+    pub fn defect(&mut self, t: f64, y: &[f64], defect: &mut [f64]) -> Result<(), Error> {
+        let Some(implicit) = &mut self.implicit else { return Ok(()) };
+        self.non_negative.evaluate(y, defect, &mut self.projected, |y, defect| {
+            self.stats.rhs_evals += 1;
+            defect.fill(0.0);
+            implicit.defect(&mut self.model, self.window.confine(t), y, defect)
+        })
+    }
+
+    /// Writes `∂F/∂y'` at the point of the last Jacobian. Returns `false` if the user gives none.
+    pub fn given_mass(&mut self, t: f64, y: &[f64], values: &mut [f64]) -> Result<bool, Error> {
+        let Some(implicit) = &mut self.implicit else { return Ok(false) };
+        let y = self.non_negative.shown(y, &mut self.projected);
+        implicit.given_mass(&mut self.model, self.window.confine(t), y, values)
+    }
+
+    /// Moves to time `t` of the attempted step. Returns whether `M` has changed, and `f` with it.
+    #[inline]
+    pub fn settle(&mut self, t: f64) -> bool {
+        let (Some(implicit), Some(mass)) = (&mut self.implicit, &mut self.mass) else {
+            return false;
+        };
+        let has_changed = implicit.settle(t, mass);
+        // The sign of `f_i` tells that of `y_i'` only while row `i` has no other entry.
+        for (i, sign) in self.sides.signs.iter_mut().enumerate().filter(|_| has_changed) {
+            if !matches!(mass.row(i), &[(j, _)] if j == i) {
+                *sign = 0.0;
+            }
+        }
+        has_changed
+    }
+
+    /// Gives up the attempted step.
+    #[inline]
+    pub(crate) fn abandon_step(&mut self) {
+        self.implicit.iter_mut().for_each(|implicit| implicit.rates.forget_step());
     }
 }

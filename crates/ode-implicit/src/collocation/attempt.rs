@@ -7,8 +7,8 @@ use ode_linalg::internal::{F4, Isa, unhoisted};
 use ode_newton::internal::{ConvergenceTest, Effort, MOST_DECAY, Renewal, iterate};
 
 use super::equations::{Equations, weighted_by_mass};
-use super::estimate;
 use super::workspace::Parts;
+use super::{estimate, rates};
 use crate::blocks::{load, store};
 
 /// The iterations allowed are RADAU5's seven and one for each stage, since a longer step is worth
@@ -25,11 +25,21 @@ pub(super) fn attempt<I: Isa, const S: usize>(
 ) -> Result<Convergence, Setback> {
     let step = equations.step;
     predict(&mut equations, system.sides(), ratio);
+    if ratio.is_none() {
+        rates::predict(
+            equations.isa,
+            system,
+            equations.formula,
+            step.h,
+            &mut equations.work.stages,
+        );
+    }
 
     let test = ConvergenceTest::new(step.goal, 1.0, ITERATIONS + S);
     let test = iterate(system, &mut equations, test, Renewal::first(ratio.is_some()))?;
 
     write_increment(&mut equations, trial);
+    rates::show(equations.isa, system, equations.formula, step, equations.work.stages.increments);
     trial.complete(system, step)?;
     write_residual(system, &equations, test.iterations(), trial);
     if !step.goal.persistent {

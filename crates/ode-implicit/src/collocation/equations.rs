@@ -12,6 +12,7 @@ use ode_newton::internal::{Linearization, Point, Renewal, StageEquations, reques
 use super::filters::MAX_STAGES;
 use super::formula::Formula;
 use super::matrix::Matrix;
+use super::rates;
 use super::workspace::{Parts, Stages};
 
 /// The equations of one step with `S` stages, for one instruction set.
@@ -32,6 +33,7 @@ impl<I: Isa, const S: usize> StageEquations for Equations<'_, I, S> {
             // The last two values of `f` at the last stage will show whether the iteration stagnates.
             spare[..stages.blocks].copy_from_slice(&stages.slopes[(S - 1) * stages.blocks..]);
         }
+        rates::show(self.isa, system, self.formula, self.step, stages.increments);
         system.rhs_stages(&self.times, cast_slice(stages.states), cast_slice_mut(stages.slopes))
     }
 

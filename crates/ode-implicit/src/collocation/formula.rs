@@ -42,6 +42,8 @@ pub(super) struct Spread {
     pub end_slope: [F4; MAX_STAGES],
     /// The weights of `h u'` at the last stage that is solved for.
     pub last_slope: [F4; MAX_STAGES],
+    /// The weights of `h u'` at each node.
+    pub node_slopes: [[F4; MAX_STAGES]; MAX_STAGES],
     /// The weights of each coefficient of the interpolant.
     pub interpolant: [[F4; MAX_STAGES]; MAX_STAGES],
 }
@@ -150,6 +152,9 @@ impl Formula {
                 start_slope: F4::spread(coefficients.start_slope),
                 end_slope: F4::spread(coefficients.end_slope),
                 last_slope,
+                node_slopes: std::array::from_fn(|j| {
+                    F4::spread(&weights(Condition::Slope(c[j.min(stages - 1)])))
+                }),
                 interpolant: std::array::from_fn(|k| F4::spread(&scheme.coefficient(k))),
             },
             sample,

@@ -12,6 +12,7 @@ mod matrix;
 mod methods;
 mod order;
 mod predictor;
+mod rates;
 mod stepper;
 mod workspace;
 

@@ -374,6 +374,7 @@ impl<M: NewtonMatrix> Linearization<M> {
         if self.jacobian.has_surged(system, step.h) && iterate.is_some() && !step.goal.persistent {
             return self.renew(system, step, None);
         }
+        self.jacobian.update_mass(system, point, step.h)?;
         self.origin = if iterate.is_some() { Origin::Iterate } else { Origin::Start };
         self.set_up(system, step, true)
     }

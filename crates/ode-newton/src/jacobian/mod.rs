@@ -1,5 +1,6 @@
 //! The Jacobian of a system: its storage, its evaluation, and the choice of when to renew it.
 
+mod by_rate;
 mod differences;
 mod linearization;
 mod sparsity;

@@ -48,7 +48,11 @@ impl Sparsity {
     /// The diagonal, if the structure of `system` is worth learning.
     pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Option<Self>, Error> {
         let (n, len) = (system.equations(), system.dimension());
-        if !matches!(system.structure(), Structure::Dense) || n <= SMALL || n > LARGE {
+        if !matches!(system.structure(), Structure::Dense)
+            || n <= SMALL
+            || n > LARGE
+            || system.implicit.is_some()
+        {
             return Ok(None);
         }
         let mut order: Vec<usize> = (0..len).collect();

@@ -4,6 +4,7 @@ use ode_core::Error;
 use ode_core::internal::{Budget, Order, Purpose, Setback, Structure, System, norm};
 use ode_linalg::internal::{Pencil, PencilBuf};
 
+use super::by_rate::ByRate;
 use super::differences::{Differences, Point};
 use super::sparsity::{Sparsity, without_zeros};
 
@@ -22,6 +23,7 @@ pub struct Jacobian {
     /// The number of values.
     len: usize,
     pub(super) differences: Differences,
+    by_rate: Option<Box<ByRate>>,
     /// What has been learnt of an undeclared structure, unless that is small or has proved dense.
     sparsity: Option<Sparsity>,
     /// While there is that, the dense matrices into which the user writes.
@@ -51,6 +53,7 @@ impl Jacobian {
             diagonal: budget.vector(system.dimension())?,
             len: 0,
             differences: Differences::new(system, budget)?,
+            by_rate: ByRate::new(system, budget)?,
             sparsity,
             written: Vec::new(),
             new_room: None,
@@ -198,6 +201,19 @@ impl Jacobian {
         let note = |sparsity: &mut Sparsity| sparsity.note_matrices(&self.written, system.spare);
         self.sparsity.as_mut().map_or(Ok(()), note)?;
         self.widen(system)
+    }
+
+    /// Makes the mass matrix that of the point just evaluated at, if it varies.
+    #[inline]
+    pub fn update_mass(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        h: f64,
+    ) -> Result<(), Setback> {
+        self.by_rate
+            .as_mut()
+            .map_or(Ok(()), |mass| mass.update(system, point, h, &mut self.matrices))
     }
 
     /// Whether it comes from differences that are too fine for a state with these weights.

@@ -15,18 +15,18 @@ use super::equations::{Corrector, Equations};
 use crate::jacobian::{Jacobian, Point};
 
 /// The tolerances by which a state may be off: the solver's own dense output can be by a few.
-const TOLERANCES: f64 = 10.0;
+pub(super) const TOLERANCES: f64 = 10.0;
 /// The relative error that it may have besides: that of a value written with seven digits.
-const WRITTEN_DIGITS: f64 = 5e-7;
+pub(super) const WRITTEN_DIGITS: f64 = 5e-7;
 /// A correction of this share of the tolerance is not worth a Jacobian: a step leaves as much.
-const NEGLIGIBLE: f64 = 0.02;
+pub(super) const NEGLIGIBLE: f64 = 0.02;
 /// Factors on the weights, for ever longer finite differences. A variable that starts at zero has
 /// no scale yet, and its column is easily lost in the rounding error of a large residual.
-const COARSENING: [f64; 3] = [1e-4, 1e-9, 1e-14];
+pub(super) const COARSENING: [f64; 3] = [1e-4, 1e-9, 1e-14];
 /// From the steep side of a diode's exponential, each iteration gains only 26 mV.
-const MAX_ITERATIONS: usize = 500;
+pub(super) const MAX_ITERATIONS: usize = 500;
 /// From its flat side, a correction can be too long by many orders of magnitude.
-const MAX_HALVINGS: i32 = 100;
+pub(super) const MAX_HALVINGS: i32 = 100;
 /// Within the tolerance, the most iterations on one Jacobian, and the most halvings.
 const POLISHES: i32 = 4;
 

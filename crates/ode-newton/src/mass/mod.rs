@@ -4,6 +4,8 @@ mod consistency;
 mod dependence;
 mod echelon;
 mod equations;
+mod implicit_start;
+mod projector;
 
 use std::sync::Arc;
 
@@ -12,6 +14,7 @@ use ode_core::internal::{Cause, Constraints, Pattern, Setup, Structure, System};
 use ode_linalg::internal::{Breakdown, Entry, LinearSolver, Pencil, Shift, ShiftedLu};
 
 use self::consistency::Consistency;
+use self::implicit_start::ImplicitStart;
 
 /// The differential-algebraic systems that a method can solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,9 +23,11 @@ pub enum DaeAbility {
     None,
     /// Those of index 1.
     IndexOne,
-    /// Those of index 1 to 3.
+    /// Those of index 1 to 3, and implicit equations.
     IndexThree,
 }
+
+const RADAU: &str = "`radau` (or `radau5`, `radau9`, `radau13`)";
 
 fn singular_mass() -> Error {
     let instead = "`radau` (or `radau5`, `radau9`, `radau13`); for index 1 also `sdirk4`, \
@@ -37,8 +42,14 @@ pub fn constraints(
     setup: &mut Setup,
 ) -> Result<Option<Box<dyn Constraints>>, Error> {
     if system.dae_index().is_some() && ability != DaeAbility::IndexThree {
-        let instead = "`radau` (or `radau5`, `radau9`, `radau13`)";
-        return Err(Cause::Unsupported { what: "a system of index 2 or 3", instead }.into());
+        return Err(Cause::Unsupported { what: "a system of index 2 or 3", instead: RADAU }.into());
+    }
+    if system.implicit.is_some() {
+        let (what, instead) = ("implicit equations or a mass matrix that varies", RADAU);
+        return match ability {
+            DaeAbility::IndexThree => Ok(Some(Box::new(ImplicitStart::new(system, setup)?))),
+            _ => Err(Cause::Unsupported { what, instead }.into()),
+        };
     }
     let Some(mass) = system.mass_entries() else { return Ok(None) };
     let dependences = dependence::find(system.equations(), &mass, setup)?;

@@ -1,0 +1,209 @@
+//! The derivative `∂F/∂y'` of implicit equations, which takes the place of the mass matrix.
+//!
+//! If the user gives none, it comes from differences. Most equations are linear in `y'`, and for
+//! them large increments are exact to rounding, which keeps a singular matrix singular. One
+//! evaluation with small increments shows whether the matrix holds. So a constant one is never
+//! differenced again, and equations that are not linear are found out, and get small increments.
+
+use ode_core::Error;
+use ode_core::internal::{Budget, Colouring, Purpose, Setback, System, norm, scatter};
+use ode_linalg::internal::PencilBuf;
+
+use super::differences::Point;
+
+/// The large and the small increment, as shares of the size of a rate.
+const LARGE: f64 = 1e-2;
+const SMALL: f64 = 1e-7;
+/// A matrix holds if it has this relative error, which adds as much to the contraction rate.
+const ACCURACY: f64 = 1e-3;
+/// The rounds of differences: one that finds the sizes and one that uses them, for each increment.
+const ROUNDS: usize = 4;
+
+pub(super) struct ByRate {
+    /// The matrix, stored as the structure says.
+    values: Vec<f64>,
+    /// It is made at the first differences.
+    colouring: Option<Colouring>,
+    /// The share of its size by which a rate is changed.
+    increment: f64,
+    /// The size of each rate, at which its term would be as large as all the terms of an equation:
+    /// of each for the large increment, and of some for the small. It is zero if there is no such term.
+    sizes: Vec<f64>,
+    /// The sum of the magnitudes of the terms of each equation.
+    terms: Vec<f64>,
+    /// The rate at the point, the defect there, and that with changed rates.
+    rate: Vec<f64>,
+    defect: Vec<f64>,
+    changed: Vec<f64>,
+}
+
+impl ByRate {
+    /// Room for that of `system`, if its equations are implicit.
+    pub fn new(system: &System<'_>, budget: &mut Budget) -> Result<Option<Box<Self>>, Error> {
+        let Some(implicit) = &system.implicit else { return Ok(None) };
+        let (rows, columns) = system.structure().shape(system.equations());
+        let n = if implicit.is_linear() { 0 } else { system.equations() };
+        Ok(Some(Box::new(Self {
+            values: budget.zeros(rows, columns, Purpose::Matrix)?,
+            colouring: None,
+            increment: LARGE,
+            sizes: budget.vector(n)?,
+            terms: budget.vector(n)?,
+            rate: budget.vector(n)?,
+            defect: budget.vector(n)?,
+            changed: budget.vector(n)?,
+        })))
+    }
+
+    /// Gives `pencil` the mass matrix that goes with its Jacobian, which is for a step of size `h`.
+    /// That is zero at a start.
+    #[inline(never)]
+    pub fn update(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        h: f64,
+        pencil: &mut PencilBuf,
+    ) -> Result<(), Setback> {
+        if !system.given_mass(point.t, point.y, &mut self.values)? {
+            let h = if h == 0.0 { system.time_unit() } else { h.abs() };
+            self.approximate(system, point, h, pencil)?;
+        }
+        if let (Some(implicit), Some(entries)) = (&mut system.implicit, &mut pencil.mass) {
+            implicit.note_mass(&self.values, entries);
+        }
+        Ok(())
+    }
+
+    fn approximate(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        h: f64,
+        pencil: &PencilBuf,
+    ) -> Result<(), Setback> {
+        system.implicit.iter().for_each(|implicit| implicit.rates.write(point.t, &mut self.rate));
+        self.evaluate(system, point, |_, _| {})?;
+        Setback::require_finite(&self.changed, pencil.n)?;
+        self.defect.copy_from_slice(&self.changed);
+        // A rate of unknown size is changed by what moves its component by the tolerance in a step.
+        let unit = |j: usize| 1.0 / (pencil.weights[j] * h);
+        for round in 0..ROUNDS {
+            self.measure_sizes(point.y, pencil);
+            if self.colouring.is_some() && self.holds(system, point, pencil, unit)? {
+                break;
+            }
+            if round == ROUNDS / 2 && self.increment == LARGE {
+                self.increment = SMALL;
+                self.values.fill(0.0);
+                self.measure_sizes(point.y, pencil);
+            }
+            self.differentiate(system, point, pencil, unit)?;
+        }
+        Setback::require_finite(&self.values, pencil.n)
+    }
+
+    /// Evaluates the defect with the rates that `change` makes of those at the point and their sizes.
+    fn evaluate(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        change: impl FnOnce(&mut [f64], &[f64]),
+    ) -> Result<(), Error> {
+        if let Some(implicit) = &mut system.implicit {
+            implicit.shown_rate().copy_from_slice(&self.rate);
+            change(implicit.shown_rate(), &self.sizes);
+        }
+        system.defect(point.t, point.y, &mut self.changed)
+    }
+
+    fn measure_sizes(
+        &mut self,
+        y: &[f64],
+        PencilBuf { n, structure, values, weights, .. }: &PencilBuf,
+    ) {
+        self.terms.iter_mut().zip(&self.defect).for_each(|(terms, defect)| *terms = defect.abs());
+        self.values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
+        for j in 0..*n {
+            structure.for_each_in_column(*n, j, |i, place| {
+                self.terms[i] += values[place].abs() * (y[j].abs() + 1.0 / weights[j])
+                    + (self.values[place] * self.rate[j]).abs();
+            });
+        }
+        for j in 0..*n {
+            let (mut size, choose) =
+                (f64::NAN, if self.increment == LARGE { f64::max } else { f64::min });
+            structure.for_each_in_column(*n, j, |i, place| {
+                if self.values[place] != 0.0 {
+                    size = choose(size, self.terms[i] / self.values[place].abs());
+                }
+            });
+            self.sizes[j] = size.max(self.rate[j].abs());
+        }
+    }
+
+    /// Whether the matrix explains the effect of a small, irregular change of all the rates.
+    fn holds(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        PencilBuf { n, structure, .. }: &PencilBuf,
+        unit: impl Fn(usize) -> f64,
+    ) -> Result<bool, Error> {
+        let change = |j: usize, size: f64| (1.0 + scatter(j)) * increment(SMALL, size, unit(j));
+        self.evaluate(system, point, |rate, sizes| {
+            (0..*n).for_each(|j| rate[j] += change(j, sizes[j]))
+        })?;
+        // The terms make way for the error that each equation may have.
+        self.terms.iter_mut().for_each(|terms| *terms *= 16.0 * f64::EPSILON);
+        for j in 0..*n {
+            let change = change(j, self.sizes[j]);
+            structure.for_each_in_column(*n, j, |i, place| {
+                self.changed[i] += self.values[place] * change;
+                self.terms[i] += ACCURACY * (self.values[place] * change).abs();
+            });
+        }
+        norm::subtract(&mut self.changed, &self.defect);
+        Ok(self.changed.iter().zip(&self.terms).all(|(error, allowed)| error.abs() <= *allowed))
+    }
+
+    fn differentiate(
+        &mut self,
+        system: &mut System<'_>,
+        point: &Point<'_>,
+        PencilBuf { n, structure, .. }: &PencilBuf,
+        unit: impl Fn(usize) -> f64,
+    ) -> Result<(), Error> {
+        let colouring = self.colouring.take().unwrap_or_else(|| Colouring::new(structure, *n));
+        let share = self.increment;
+        for colour in 0..colouring.colours() {
+            let columns = colouring.columns(colour);
+            self.evaluate(system, point, |rate, sizes| {
+                columns
+                    .clone()
+                    .for_each(|j| rate[j] += increment(share, sizes[j], unit(j)).copysign(rate[j]));
+            })?;
+            for j in columns {
+                let change = increment(share, self.sizes[j], unit(j)).copysign(self.rate[j]);
+                let (reciprocal, mut previous) =
+                    (1.0 / ((self.rate[j] + change) - self.rate[j]), usize::MAX);
+                structure.for_each_in_column(*n, j, |i, place| {
+                    // An entry that was declared twice is the sum of its two values.
+                    let is_repeated = std::mem::replace(&mut previous, i) == i;
+                    self.values[place] = if is_repeated {
+                        0.0
+                    } else {
+                        (self.defect[i] - self.changed[i]) * reciprocal
+                    };
+                });
+            }
+        }
+        self.colouring = Some(colouring);
+        Ok(())
+    }
+}
+
+/// The increment of a rate of this size. Without a size, the small increment is `unit`.
+fn increment(share: f64, size: f64, unit: f64) -> f64 {
+    share * if size.is_normal() { size } else { unit / SMALL }
+}
