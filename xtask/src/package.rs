@@ -116,7 +116,7 @@ impl<'a> Scratch<'a> {
         let readme = fs::read_to_string(self.workspace.join("README.md"))?;
         let python = readme.find("```python").ok_or("the README has no Python example")?;
         let example = first_example(&readme[python..])?;
-        let environment = |name: &str| Environment::new(self.path.join("target").join(name));
+        let environment = |name: &str| Environment::new(self.path.join(name));
         let check = |user: &Environment, source: &str| {
             user.pip("install", &[source])?;
             let mut python = Command::new(user.interpreter());

@@ -87,8 +87,8 @@ impl Environment {
     }
 
     fn run(&self, command: &mut Command) -> Outcome {
-        // Builds go beside the environment, where those of the workspace or of others are reused.
-        command.env("CARGO_TARGET_DIR", self.directory.parent().unwrap_or(&self.directory));
+        // Every way of building the package then shares the builds of its dependencies.
+        command.env("CARGO_TARGET_DIR", workspace::root().join("target"));
         command.env("PYO3_PYTHON", self.interpreter());
         show(command.current_dir(workspace::root().join(PACKAGE)))
     }

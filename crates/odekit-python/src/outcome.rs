@@ -10,13 +10,14 @@ use pyo3::prelude::*;
 use crate::dense::Dense;
 
 /// What the solver's messages call things in Rust, and what they are called in Python.
-const NAMES: [(&str, &str); 7] = [
+const NAMES: [(&str, &str); 8] = [
     ("`banded` or `sparse`", "by `lband` and `uband`, or `jac_sparsity`"),
     ("`Save::At` or `Save::Final`", "`t_eval`"),
     ("`Save::At`", "`t_eval`"),
     ("`save`", "`t_eval`"),
     ("`span`", "`t_span`"),
     ("`atol_each`", "`atol`"),
+    ("`mass_function`", "`mass`"),
     ("`Ivp::", "`"),
 ];
 

@@ -64,8 +64,7 @@ pub fn solve(
     let mut watch = Watch { poll, due: Instant::now() + POLLING_INTERVAL, interruption: None };
     let solve_all = || -> PyResult<Vec<_>> {
         let solve = |(y0, arguments)| {
-            let result =
-                solver.solve(problem.build(y0, arguments).observer(|t, _| watch.observe(t)));
+            let result = problem.solve(&solver, y0, arguments, |t, _| watch.observe(t));
             // An exception such as `KeyboardInterrupt` is no failure of the member.
             let interruption = watch.interruption.take().or_else(|| exit(result.as_ref().err()?));
             interruption.map_or(Ok(result), Err)

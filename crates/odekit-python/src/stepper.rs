@@ -17,7 +17,7 @@ use crate::vector::Vector;
 
 pyo3::create_exception!(_native, Failure, pyo3::exceptions::PyException, "A run cannot go on.");
 
-/// An integrator for a problem without events or arguments.
+/// An integrator for a problem without events, arguments or `yp0`.
 #[pyclass(module = "odekit._native")]
 pub struct Stepper {
     problem: Problem,
@@ -43,7 +43,7 @@ impl Stepper {
     #[new]
     fn new(py: Python<'_>, problem: Problem, settings: Settings, y0: Vector) -> PyResult<Self> {
         let none = Arguments::new(PyTuple::empty(py).unbind(), Some(Vector(Vec::new())));
-        let started = settings.into_solver()?.start_send(problem.build(y0.0, &Arc::new(none)));
+        let started = settings.into_solver()?.start_send(problem.explicit(y0.0, &Arc::new(none)));
         Ok(Self { problem, integrator: Mutex::new(started.map_err(|error| raise(py, &error))?) })
     }
 

@@ -7,6 +7,12 @@ use pyo3::types::{PyFloat, PyList, PyTuple};
 /// A copy of a contiguous NumPy vector.
 pub struct Vector<T = f64>(pub Vec<T>);
 
+impl<T: Clone> Vector<T> {
+    pub fn to_vec(&self) -> Vec<T> {
+        self.0.clone()
+    }
+}
+
 impl<'py, T: Element> FromPyObject<'_, 'py> for Vector<T> {
     type Error = PyErr;
 

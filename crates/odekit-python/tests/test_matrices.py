@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.sparse import coo_array, csr_matrix
 
-from odekit import solve_ivp
+from odekit import Event, solve_ivp
 from problems import Floats
 
 N = 30
@@ -126,6 +126,65 @@ def test_second_order(method: str, jac: Any) -> None:
     result = solve_ivp(spring, (0, 2), [1], method, args=[2e3], v0=[-1], mass=[2], jac=jac, **TIGHT)
     assert_allclose(result.y, np.outer([1, -1], np.exp(-result.t)), rtol=1e-6)
     assert result.accepted_steps < 300
+
+
+@pytest.mark.parametrize("factor", [1.0, 1 + 2j])
+@pytest.mark.parametrize("form", [np.asarray, csr_matrix])
+@pytest.mark.parametrize("structure", [{}, {"lband": 1}, {"jac_sparsity": np.tri(N)}])
+def test_a_mass_matrix_that_varies(factor: complex, form: Any, structure: dict[str, Any]) -> None:
+    rates = np.linspace(1, 2, N)
+
+    def mass(t: float, y: Any, offset: float) -> Any:
+        return form(np.diag(offset + y) + t * np.eye(N, k=-1))
+
+    def fun(t: float, y: Any, offset: float) -> Any:
+        return mass(t, y, offset) @ (-rates * y)
+
+    result = solve_ivp(fun, (0, 1), np.full(N, factor), args=[5], mass=mass, **structure, **TIGHT)
+    assert_allclose(result.y[:, -1], factor * np.exp(-rates), rtol=1e-7)
+
+
+def test_the_mass_of_a_second_order_problem_takes_the_positions() -> None:
+    # q q'' = q'² is solved by the exponential function.
+    result = solve_ivp(lambda t, q, v: v * v, (0, 1), [1], v0=[2], mass=lambda t, q: q, **TIGHT)
+    assert_allclose(result.y[:, -1], np.exp(2) * np.array([1, 2]), rtol=1e-7)
+
+
+@pytest.mark.parametrize("structure", [{"lband": 0}, {"jac_sparsity": np.eye(2)}])
+def test_no_entry_of_a_mass_matrix_is_dropped(structure: dict[str, Any]) -> None:
+    with pytest.raises(ValueError, match="`mass` has an entry outside"):
+        solve_ivp(lambda t, y: -y, (0, 1), [1, 1], mass=lambda t, y: [[1, t], [0, 1]], **structure)
+
+
+@pytest.mark.parametrize("form", [None, np.asarray, csr_matrix])
+def test_implicit_equations(form: Any) -> None:
+    # x' z = -2 x² and z = x give x = z = exp(-2t).
+    def residual(t: float, y: Floats, yp: Floats, k: float) -> list[float]:
+        return [yp[0] * y[1] + k * y[0] ** 2, y[1] - y[0]]
+
+    def jac(t: float, y: Floats, yp: Floats, k: float) -> tuple[Any, Any]:
+        return form([[2 * k * y[0], yp[0]], [-1, 1]]), form([[y[1], 0], [0, 0]])
+
+    result = solve_ivp(
+        residual,
+        (0, 9),
+        [1, 1],
+        events=Event(lambda t, y, k: y[1] - 0.1, terminal=True),
+        args=[2],
+        yp0=[-1, 0],
+        jac=form and jac,
+        **TIGHT,
+    )
+    assert_allclose(result.y, [np.exp(-2 * result.t)] * 2, rtol=1e-7)
+    assert_allclose(result.t[-1], np.log(10) / 2, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options", [{"v0": [1], "yp0": [1]}, {"yp0": [1], "mass": [1]}, {"v0": [1], "dae_index": [1]}]
+)
+def test_options_that_exclude_each_other(options: dict[str, Any]) -> None:
+    with pytest.raises(ValueError, match="does not go with"):
+        solve_ivp(lambda t, y, v: v, (0, 1), [1], **options)
 
 
 def test_a_method_refuses_what_it_cannot_solve() -> None:

@@ -205,6 +205,8 @@ def test_an_unknown_option_is_warned_of_at_the_call() -> None:
         ("mass", [1, np.inf]),
         ("dae_index", [1, 257]),
         ("v0", [1]),
+        ("yp0", [1]),
+        ("mass", lambda t, y: np.eye(3)),
         ("non_negative", [2]),
         ("non_negative", [0.5]),
         ("breakpoints", [[1]]),

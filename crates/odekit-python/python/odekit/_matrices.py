@@ -64,15 +64,6 @@ def _square(matrix: Any, name: str, shape: Shape) -> Any:
     raise ValueError(f"{name} must have the shape {(n, n)}, but has {matrix.shape}.")
 
 
-def mass_entries(mass: Any, shape: Shape) -> Entries:
-    """Reads a mass matrix, or its diagonal."""
-    if not is_sparse(mass):
-        mass = _arrays.numbers(mass, "`mass`", allow_complex=shape.is_complex)
-        if mass.shape == (shape.n,):
-            return Entries(np.arange(shape.n), np.arange(shape.n), mass).real_form(shape)
-    return entries(mass, "`mass`", shape)
-
-
 def _scatter(places: Indices, values: Floats, size: int) -> Floats:
     return np.bincount(places, values, size).astype(np.float64, copy=False)
 
@@ -86,7 +77,10 @@ class Dense:
     def store(self, matrix: object, name: str) -> Floats:
         if not (self.shape.is_complex or is_sparse(matrix)):
             return np.ravel(_square(_arrays.numbers(matrix, name), name, self.shape), order="F")
-        n, (rows, columns, values) = self.shape.real_size, entries(matrix, name, self.shape)
+        return self.store_entries(entries(matrix, name, self.shape), name)
+
+    def store_entries(self, given: Entries, name: str) -> Floats:
+        n, (rows, columns, values) = self.shape.real_size, given
         return _scatter(rows + columns * n, values, n * n)
 
 
@@ -107,7 +101,7 @@ class Banded:
     def store(self, matrix: object, name: str) -> Floats:
         """Takes a sparse matrix, or a band that is packed as for SciPy's LSODA."""
         if is_sparse(matrix):
-            return self._store_entries(entries(matrix, name, self.shape), name)
+            return self.store_entries(entries(matrix, name, self.shape), name)
         packed = np.atleast_2d(_arrays.numbers(matrix, name, allow_complex=self.shape.is_complex))
         expected = (self.lower + self.upper + 1, self.shape.n)
         if packed.shape != expected:
@@ -121,9 +115,9 @@ class Banded:
         rows = diagonals + columns - self.upper
         inside = (rows >= 0) & (rows < self.shape.n)
         band = Entries(rows[inside], columns[inside], packed[inside])
-        return self._store_entries(band.real_form(self.shape), name)
+        return self.store_entries(band.real_form(self.shape), name)
 
-    def _store_entries(self, given: Entries, name: str) -> Floats:
+    def store_entries(self, given: Entries, name: str) -> Floats:
         (lower, upper), (rows, columns, values) = self.real_widths, given
         inside = (rows <= columns + lower) & (columns <= rows + upper)
         if values[~inside].any():
@@ -148,18 +142,33 @@ class Sparse:
         return rows, columns
 
     def store(self, matrix: object, name: str) -> Floats:
-        given = entries(matrix, name, self.shape)
-        keys = self._key(given)
-        places = np.searchsorted(self._keys, keys)
-        inside = np.append(self._keys, -1)[places] == keys
-        if given.values[~inside].any():
+        """Takes a Jacobian, which need not be exact: the answer is held to the tolerance anyway."""
+        values, is_whole = self._gather(entries(matrix, name, self.shape))
+        if not is_whole:
             warnings.warn(
                 f"{name} has entries outside the pattern that it had at the start. They are left "
                 "out, which can slow the solver down; declare them in `jac_sparsity`.",
                 RuntimeWarning,
                 stacklevel=1,
             )
-        return _scatter(places[inside], given.values[inside], self._keys.size)
+        return values
+
+    def store_entries(self, given: Entries, name: str) -> Floats:
+        values, is_whole = self._gather(given)
+        if not is_whole:
+            raise ValueError(
+                f"{name} has an entry outside the pattern of `jac` and `jac_sparsity`."
+            )
+        return values
+
+    def _gather(self, given: Entries) -> tuple[Floats, bool]:
+        """Returns the stored values, and whether they are all the nonzero ones."""
+        keys = self._key(given)
+        places = np.searchsorted(self._keys, keys)
+        inside = np.append(self._keys, -1)[places] == keys
+        values = _scatter(places[inside], given.values[inside], self._keys.size)
+        return values, not given.values[~inside].any()
 
 
+#: `store` lays out a Jacobian. `store_entries` refuses an entry for which there is no place.
 Layout: TypeAlias = Dense | Banded | Sparse

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _callbacks, _events, _jacobian, _matrices
+from . import _arrays, _callbacks, _events, _jacobian, _mass
 from ._callbacks import Callback, Compiled
 from ._events import Event, EventSpec
 from ._matrices import Banded, Shape, Sparse
@@ -27,10 +27,12 @@ class Problem:
     events: list[EventSpec]
     jac: Callback | None = None
     v0: Floats | None = None
+    yp0: Floats | None = None
     band: tuple[int, int] | None = None
     pattern: tuple[_Unsigned, _Unsigned] | None = None
     detect_sparsity: bool = False
     mass: tuple[_Unsigned, _Unsigned, Floats] | None = None
+    mass_function: Callback | None = None
     dae_index: NDArray[np.uint8] | None = None
     repair_initial_values: bool = False
     non_negative: _Unsigned | None = None
@@ -39,7 +41,11 @@ class Problem:
     def callbacks(self) -> list[Callback]:
         """All of the user's functions."""
         of_events = [each for event in self.events for each in (event.condition, event.action)]
-        return [each for each in (self.fun, self.jac, *of_events) if each is not None]
+        return [
+            each
+            for each in (self.fun, self.jac, self.mass_function, *of_events)
+            if each is not None
+        ]
 
     def members(self, runs: Sequence[tuple[States, tuple[object, ...]]]) -> list[Member]:
         """Prepares runs from these initial states, with these `args`."""
@@ -67,6 +73,9 @@ def describe(
     if (v0 := options.get("v0")) is not None:
         start.append(_arrays.sized(v0, "`v0`", n, is_complex=is_complex))
         _refuse(options, "v0", "dae_index", "repair_initial_values", "non_negative")
+    if (yp0 := options.get("yp0")) is not None:
+        _refuse(options, "yp0", "v0", "mass", "dae_index")
+        start.append(_arrays.sized(yp0, "`yp0`", n, is_complex=is_complex))
     problem = Problem(
         _callbacks.right_hand_side(
             fun, is_complex=is_complex, vectors=len(start), vectorized=vectorized
@@ -74,6 +83,7 @@ def describe(
         span,
         [_events.describe(each, k, is_complex=is_complex) for k, each in enumerate(events or ())],
         v0=None if v0 is None else start[1],
+        yp0=None if yp0 is None else start[1],
         detect_sparsity=_jacobian.is_detected(options),
         repair_initial_values=bool(options.get("repair_initial_values")),
     )
@@ -82,8 +92,12 @@ def describe(
         problem.band = layout.real_widths
     elif isinstance(layout, Sparse):
         problem.pattern = _unsigned(*layout.pattern)
-    if (mass := options.get("mass")) is not None:
-        rows, columns, values = _matrices.mass_entries(mass, shape)
+    if _callbacks.is_function(mass := options.get("mass")):
+        if problem.detect_sparsity:
+            raise ValueError('`jac_sparsity="detect"` does not go with a function as `mass`.')
+        problem.mass_function = _mass.describe(mass, layout)
+    elif mass is not None:
+        rows, columns, values = _mass.entries(mass, "`mass`", shape)
         problem.mass = (*_unsigned(rows, columns), values.copy())
     if (index := options.get("dae_index")) is not None:
         given = _arrays.sized(index, "`dae_index`", n)

@@ -51,7 +51,7 @@ def solve_ivp(
     vectorized : bool
         Whether `fun` takes states as the columns of an array. It is given one column at a time.
     args : tuple, optional
-        Further arguments of `fun`, `jac`, events and actions.
+        Further arguments of `fun`, `jac`, `mass`, events and actions.
     progress : bool or function
         Draws a bar on standard error, or calls ``progress(fraction)`` from time to time.
     rtol, atol : float or array_like
@@ -67,8 +67,9 @@ def solve_ivp(
     lband, uband : int, optional
         The numbers of its subdiagonals and superdiagonals. A dense `jac` is then packed, with
         entry (i, j) at ``[uband + i - j, j]``.
-    mass : matrix or array_like, optional
-        The matrix of ``M y' = fun(t, y)``, or its diagonal. If it is singular, this is a DAE.
+    mass : matrix, array_like or function, optional
+        The matrix of ``M y' = fun(t, y)``, its diagonal, or ``mass(t, y, *args)`` that returns
+        either. If it is singular, this is a DAE.
     dae_index : array_like, optional
         The differentiation index of each variable, if any is 2 or 3.
     repair_initial_values : bool
@@ -77,6 +78,10 @@ def solve_ivp(
         Makes the problem ``y'' = fun(t, y, v)``, with `v` for ``y'``. `jac` then takes `v` too,
         and returns the pair of Jacobians by `y` and by `v`. For results, events and `atol`, the
         state is `y` followed by `v`.
+    yp0 : array_like, optional
+        Makes the problem ``fun(t, y, yp) = 0``, of index 0 or 1, with `yp` for ``y'``. It is only
+        a guess at ``y'`` at the start. `jac` then takes `yp` too, and returns the pair of
+        Jacobians by `y` and by `yp`.
     non_negative : bool or array_like, optional
         The components that are never negative: True for all, their indices, or a mask.
     breakpoints : array_like, optional

@@ -56,8 +56,8 @@ class _Family(OdeSolver):  # type: ignore[misc]
         if order not in self._METHODS:
             orders = ", ".join(str(each) for each in self._METHODS if each is not None)
             raise ValueError(f"`order` must be one of {orders}, but is {order!r}.")
-        if options.get("v0") is not None:
-            raise ValueError("`v0` works only with `odekit.solve_ivp` and `odekit.sweep`.")
+        if options.get("v0") is not None or options.get("yp0") is not None:
+            raise ValueError("`v0` and `yp0` work only with `odekit.solve_ivp` and `odekit.sweep`.")
         self._settings = _settings.describe(self._METHODS[order], span, state, None, True, options)
         self._longest_step = min(
             self._settings.max_step or math.inf, self._settings.fixed_step or math.inf

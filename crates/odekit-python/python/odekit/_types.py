@@ -42,10 +42,11 @@ class Options(TypedDict, total=False):
     jac_sparsity: Matrix | Literal["detect"] | None
     lband: int | None
     uband: int | None
-    mass: Matrix | None
+    mass: Function | Matrix | None
     dae_index: ArrayLike | None
     repair_initial_values: bool
     v0: ArrayLike | None
+    yp0: ArrayLike | None
     non_negative: ArrayLike | None
     breakpoints: ArrayLike | None
     global_tolerance: float | None
