@@ -21,7 +21,6 @@ pub enum Code {
     Cvode,
     /// It counts apart, as the one peer that iterates on its linear systems.
     CvodeGmres,
-    Ida,
     Lsoda,
     Lsode,
     Lsodes,
@@ -38,7 +37,6 @@ impl Code {
             Self::Odekit => "odekit",
             Self::Cvode => "CVODE",
             Self::CvodeGmres => "CVODE + GMRES",
-            Self::Ida => "IDA",
             Self::Lsoda => "LSODA",
             Self::Lsode => "LSODE",
             Self::Lsodes => "LSODES",

@@ -45,7 +45,7 @@ pub mod internal {
     pub use crate::stepping::scatter::scatter;
     pub use crate::stepping::setback::Setback;
     pub use crate::stepping::stepper::{
-        Convergence, Goal, Growth, Profile, Retry, Step, Stepper, Trial,
+        Convergence, Goal, Growth, Profile, Retry, Step, Stepper, TARGET_RATE, Trial,
     };
     pub use crate::stepping::{norm, power};
     pub use crate::tableau::coefficients;

@@ -83,6 +83,14 @@ impl<M: Method> Solver<M> {
         self
     }
 
+    /// Tells about how long one evaluation of `f` takes. The order, the kind of step and the
+    /// renewal of matrices are chosen by what they cost, and without this `f` is taken to be as
+    /// cheap as its Jacobian's size suggests. No clock is read, so results stay reproducible.
+    pub fn rhs_time(mut self, time: std::time::Duration) -> Self {
+        self.settings.rhs_time = Some(time);
+        self
+    }
+
     /// Allows this many threads for the linear algebra of a large system. The results are the
     /// same for any number, and the right-hand side stays on the calling thread.
     pub fn threads(mut self, threads: usize) -> Self {

@@ -5,9 +5,14 @@
 use ode_core::internal::Goal;
 use ode_core::internal::norm::{larger, smaller};
 
+/// The iterations that are worth spending on a step. RADAU5 allows seven, for shorter steps.
+pub const ITERATION_LIMIT: usize = 10;
 /// Stiff and algebraic components follow the others one iteration late, whatever the step size. So
 /// the second correction shows divergence only if it is this many times the first, as in CVODE.
 const FIRST_RATIO: f64 = 2.0;
+/// The first correction is often ruled by parts that converge at once, and hides slower ones. So
+/// the first ratio counts as at least this, or as its own square root if that is less.
+const LEAST_EARLY_RATE: f64 = 0.05;
 /// Where the step cannot shrink, a rate above this calls for a new Jacobian.
 const SLOW: f64 = 0.85;
 /// Where the step cannot shrink, the limit on iterations. At the slowest rate that is borne, half
@@ -120,6 +125,13 @@ impl ConvergenceTest {
             _ if shows_rate => (correction, last),
             Some(rate) => (rate, 1.0),
             None => (1.0, 0.0),
+        };
+        let numerator = match self.iterations {
+            2 => larger(
+                numerator,
+                smaller((numerator * denominator).sqrt(), LEAST_EARLY_RATE * denominator),
+            ),
+            _ => numerator,
         };
         let remains_below =
             |bound: f64| correction * numerator <= bound * (denominator - numerator);

@@ -11,6 +11,9 @@ use crate::jacobian::Renewal;
 /// A component that has kept its sign is predicted to lose at most this share of its value in a
 /// step. At zero and beyond it, the Jacobian may be quite unlike that along the solution.
 pub const MOST_DECAY: f64 = 0.9;
+/// Beyond this ratio of step sizes, the last step is no guide to the next. It is a little above
+/// the most that the controller lets a step grow, and so matters after a step that was cut short.
+pub const MAX_REACH: f64 = 10.0;
 
 /// Equations for stage values, with an iterate that holds a prediction at first.
 pub trait StageEquations {

@@ -2,8 +2,12 @@
 
 use ode_problems::TestProblem;
 
-/// The error allowed on a well-conditioned problem, in units of `rtol`.
-const ALLOWED: f64 = 1e3;
+/// The error allowed where errors die away, and where they add up over many periods, in units of `rtol`.
+const DAMPED: f64 = 1e2;
+const UNDAMPED: f64 = 1e3;
+/// A result that has lost a sign, a phase or a branch is off by about its own size. So no error
+/// above this is right, however loose the tolerance.
+const LARGEST: f64 = 0.3;
 
 /// For an ill-conditioned problem, the largest error that RADAU makes at the end of the span, in
 /// units of `rtol` and to the nearest power of ten. Only the end of such a problem is judged.
@@ -17,9 +21,16 @@ pub(super) fn of_radau(problem: &TestProblem) -> Option<f64> {
     }
 }
 
-/// The largest mixed error that counts as right.
-pub(super) fn bound(problem: &TestProblem, rtol: f64) -> f64 {
-    (of_radau(problem).unwrap_or(ALLOWED) * rtol).max(resolution(problem))
+/// The largest mixed error that counts as right. Over many periods, only the default method is
+/// expected to keep the phase at a loose tolerance.
+pub(super) fn bound(problem: &TestProblem, rtol: f64, is_default_method: bool) -> f64 {
+    let is_undamped = ["KEPLER", "PLEI", "S2", "RINGMOD"].contains(&problem.name());
+    let bound = match of_radau(problem) {
+        Some(factor) => factor * rtol,
+        None if is_undamped && !is_default_method => UNDAMPED * rtol,
+        None => LARGEST.min(rtol * if is_undamped { UNDAMPED } else { DAMPED }),
+    };
+    bound.max(resolution(problem))
 }
 
 /// The error below which a result cannot be judged.

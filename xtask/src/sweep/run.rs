@@ -72,7 +72,10 @@ impl Series<'_> {
             Ok(Err(error)) if error.kind() == ErrorKind::StepLimit => Verdict::OverLimit,
             Ok(Err(error)) => Verdict::Refused(error),
             Ok(Ok(solution)) => {
-                let (error, bound) = (self.error(&solution), bounds::bound(self.problem, rtol));
+                let (error, bound) = (
+                    self.error(&solution),
+                    bounds::bound(self.problem, rtol, self.is_default_method()),
+                );
                 if error <= bound {
                     Verdict::Right { error, steps: solution.stats().accepted_steps }
                 } else {

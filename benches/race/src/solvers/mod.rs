@@ -7,8 +7,6 @@ mod diffsol;
 mod fortran;
 mod hairer;
 #[cfg(feature = "all-peers")]
-mod ida;
-#[cfg(feature = "all-peers")]
 mod lapack;
 mod odepack;
 mod ours;
@@ -16,7 +14,7 @@ mod ours;
 use std::path::PathBuf;
 
 use self::fortran::{Libraries, Lu};
-use self::ours::Declaration;
+use self::ours::Sparsity;
 pub use self::ours::with_method;
 use crate::Result;
 use crate::entrant::Entrant;
@@ -41,10 +39,9 @@ impl Field {
     pub fn enter(&self, solver: Solver, problem: &Problem) -> Result<Entrant> {
         let libraries = |lu: Lu| Libraries::new(&self.fortran, lu, problem.n());
         match solver {
-            Solver::Odekit => Ok(ours::by_default(Declaration::Nothing)),
-            Solver::OdekitSparse => Ok(ours::by_default(Declaration::Pattern)),
-            Solver::OdekitDetect => Ok(ours::by_default(Declaration::Detection)),
-            Solver::OdekitNonNegative => Ok(ours::by_default(Declaration::NonNegative)),
+            Solver::Odekit => Ok(ours::by_default(Sparsity::Undeclared)),
+            Solver::OdekitSparse => Ok(ours::by_default(Sparsity::Declared)),
+            Solver::OdekitDetect => Ok(ours::by_default(Sparsity::Detected)),
             #[cfg(feature = "all-peers")]
             Solver::Cvode => cvode::entrant(cvode::Linear::Own),
             #[cfg(feature = "all-peers")]
@@ -53,10 +50,6 @@ impl Field {
             Solver::CvodeKlu => cvode::entrant(cvode::Linear::Klu),
             #[cfg(feature = "all-peers")]
             Solver::CvodeGmres => cvode::entrant(cvode::Linear::Gmres),
-            #[cfg(feature = "all-peers")]
-            Solver::Ida | Solver::IdaSuppressed => ida::entrant(solver == Solver::IdaSuppressed),
-            #[cfg(not(feature = "all-peers"))]
-            Solver::Ida | Solver::IdaSuppressed => Err("IDA needs the feature `all-peers`".into()),
             #[cfg(not(feature = "all-peers"))]
             Solver::Cvode | Solver::CvodeLapack | Solver::CvodeKlu | Solver::CvodeGmres => {
                 Err("CVODE needs the feature `all-peers`".into())

@@ -4,7 +4,6 @@ use std::mem;
 
 use super::checks::Candidate;
 use super::clock::Stride;
-use super::controller::hold;
 use super::diagnosis::REVIEW_INTERVAL;
 use super::retreat::EDGE_REACH;
 use super::state::StepControl;
@@ -218,7 +217,7 @@ impl StepControl {
         };
         let ratio = match self.stepper.accept(growth) {
             Some(at_new_order) => smaller(at_new_order, growth.most),
-            None => hold(smaller(growth.by_error, growth.most), convergence),
+            None => self.controller.hold(smaller(growth.by_error, growth.most), convergence),
         };
         self.next_size = Some(size * ratio);
     }

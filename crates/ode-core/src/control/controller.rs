@@ -6,7 +6,7 @@
 
 use crate::stepping::norm::{larger, smaller};
 use crate::stepping::power::{exp2, log2};
-use crate::stepping::stepper::{Convergence, Profile};
+use crate::stepping::stepper::{Convergence, Profile, TARGET_RATE};
 
 /// The share that is taken of the step size which would just meet the tolerance. RADAU5 takes 0.9,
 /// and less after several iterations.
@@ -19,14 +19,6 @@ pub(super) const AFTER_SETBACK: f64 = 0.5;
 /// Errors below this say little about the trend, since an estimate can pass through zero. RADAU5
 /// has the same floor.
 const TREND_FLOOR: f64 = 0.01;
-/// A favourable trend is followed too, by this share, while the error stays small. That is a
-/// dying transient, where the error grows far more slowly than its order says.
-const BOLDNESS: f64 = 0.7;
-/// The contraction rate to aim at (Gustafsson & Söderlind 1997 advise 0.2 to 0.4).
-const TARGET_RATE: f64 = 0.3;
-/// The most growth of the step size that is forgone to keep the factors.
-const MAX_HOLD: f64 = 3.0;
-
 /// The last accepted step.
 #[derive(Clone, Copy)]
 struct Accepted {
@@ -40,6 +32,8 @@ pub(super) struct Controller {
     last: Option<Accepted>,
     /// The size at which the last step would have met the target rate, if its rate was near that.
     suited: Option<f64>,
+    /// The steps that holding the present step size has wasted.
+    wasted: f64,
 }
 
 impl Controller {
@@ -55,8 +49,7 @@ impl Controller {
         let mut log_ratio = -log_error * exponent;
         if let Some(last) = self.last.filter(|last| last.order == order) {
             let trend = log2(size / last.size) + (last.log_error - log_error) * exponent;
-            let room = (0.5 * log2(TREND_FLOOR) - log_error) * exponent;
-            log_ratio += smaller(trend, BOLDNESS * larger(smaller(smaller(trend, room), 1.0), 0.0));
+            log_ratio += smaller(trend, 0.0);
         }
         self.last = Some(Accepted { size, log_error: larger(log_error, log2(TREND_FLOOR)), order });
         larger(SAFETY * exp2(log_ratio), MAX_SHRINKAGE)
@@ -92,13 +85,18 @@ impl Controller {
         };
         (SAFETY * error.powf(-1.0 / order)).max(0.5 * MAX_SHRINKAGE)
     }
-}
 
-/// The ratio 1 in place of `ratio`, if that spares a factorisation which costs more than the
-/// change gains. Nor is a step shortened at a high price while half of the safety margin is left.
-#[inline]
-pub(super) fn hold(ratio: f64, convergence: Convergence) -> f64 {
-    let price = convergence.price_of_change;
-    let least = 1.0 - 0.5 * (1.0 - SAFETY) * smaller(price, 1.0);
-    if (ratio >= least) & (ratio <= smaller(1.0 + price, MAX_HOLD)) { 1.0 } else { ratio }
+    /// The ratio 1 in place of `ratio`, until the steps that this has wasted would have paid for
+    /// new factors. Nor is a step shortened at a high price while half of the safety margin is left.
+    #[inline]
+    pub fn hold(&mut self, ratio: f64, convergence: Convergence) -> f64 {
+        let price = convergence.price_of_change;
+        let least = 1.0 - 0.5 * (1.0 - SAFETY) * smaller(price, 1.0);
+        self.wasted += larger(ratio - 1.0, 0.0);
+        if ratio >= least && self.wasted <= price {
+            return 1.0;
+        }
+        self.wasted = 0.0;
+        ratio
+    }
 }

@@ -36,7 +36,7 @@ impl StepControl {
         let has_factors =
             matches!(outcome, Ok(_) | Err(Setback::Diverged { .. } | Setback::Stalled { .. }));
         if self.is_adaptive() {
-            if has_factors {
+            if has_factors && self.stepper.profile().iterates {
                 self.measure_noise(system, h)?;
             }
             let t = self.clock.time() + h;

@@ -67,6 +67,7 @@ impl<'a> System<'a> {
             sides: Sides::default(),
             has_jacobian: false,
             spare: Budget::new(usize::MAX),
+            rhs_cycles: None,
             stats: Stats::default(),
         };
         Ok((system, course))

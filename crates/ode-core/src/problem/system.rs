@@ -36,6 +36,8 @@ pub struct Equations<M> {
     pub(super) has_jacobian: bool,
     /// The memory that is left, once a run has begun, for the matrices of a learnt structure.
     pub spare: Budget,
+    /// The processor cycles of one evaluation of `f`, if the user has told.
+    pub rhs_cycles: Option<f64>,
     /// The counters of the run.
     pub stats: Stats,
 }
@@ -60,6 +62,7 @@ impl<M> Equations<M> {
             projected: self.projected,
             has_jacobian: self.has_jacobian,
             spare: self.spare,
+            rhs_cycles: self.rhs_cycles,
             stats: self.stats,
         }
     }

@@ -185,8 +185,15 @@ impl<'s> Recorder<'s> {
 
     fn new_row(&mut self, t: f64, n: usize) -> Result<&mut [f64], Error> {
         let Solution { times, states, .. } = &mut self.solution;
-        self.budget.grow(states, n, Purpose::Output)?;
-        self.budget.grow(times, 1, Purpose::Output)?;
+        // Output times are known, so their room is taken at once.
+        let rows = match self.save {
+            Save::At(all) => all.len() * usize::from(times.is_empty()),
+            _ => 1,
+        };
+        if rows > 0 {
+            self.budget.grow(states, rows.saturating_mul(n), Purpose::Output)?;
+            self.budget.grow(times, rows, Purpose::Output)?;
+        }
         times.push(t);
         let start = states.len();
         states.resize(start + n, 0.0);

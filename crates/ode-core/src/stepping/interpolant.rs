@@ -3,6 +3,7 @@
 //! Chebyshev polynomials `T_k` keep rounding errors small at any degree, and the factor `θ` keeps
 //! them small relative to the change since the start, which closely spaced events need.
 
+use super::norm;
 use crate::Error;
 use crate::error::Purpose;
 use crate::memory::Budget;
@@ -21,7 +22,7 @@ pub enum Condition {
 
 impl Condition {
     /// This fact about each of the polynomials `θ T_k(2θ - 1)`, for `k < degree`.
-    #[inline]
+    #[inline(always)]
     fn on_basis(self, degree: usize) -> [f64; MAX_DEGREE] {
         let (Self::Value(theta) | Self::Slope(theta)) = self;
         let x = 2.0 * theta - 1.0;
@@ -199,15 +200,40 @@ impl Interpolant {
 pub(crate) fn evaluate(values: &[f64], theta: f64, y: &mut [f64]) {
     let (y0, coefficients) = values.split_at(y.len());
     combine(coefficients, Condition::Value(theta), y);
-    y.iter_mut().zip(y0).for_each(|(y, y0)| *y += y0);
+    norm::add(y, y0);
 }
 
+/// Writes this fact about the polynomial with these coefficients. The sums of eight components at a
+/// time stay in registers.
+#[inline(always)]
 fn combine(coefficients: &[f64], fact: Condition, out: &mut [f64]) {
     let n = out.len().max(1);
-    out.fill(0.0);
-    for (q, weight) in coefficients.chunks_exact(n).zip(fact.on_basis(coefficients.len() / n)) {
-        out.iter_mut().zip(q).for_each(|(out, q)| *out += weight * q);
+    let degree = coefficients.len() / n;
+    let weights = &fact.on_basis(degree)[..degree];
+    let done = combine_from::<8>(0, coefficients, weights, out);
+    let done = combine_from::<2>(done, coefficients, weights, out);
+    combine_from::<1>(done, coefficients, weights, out);
+}
+
+/// Sums groups of `W` components from `first` on, and returns the first that is left.
+#[inline(always)]
+fn combine_from<const W: usize>(
+    mut first: usize,
+    coefficients: &[f64],
+    weights: &[f64],
+    out: &mut [f64],
+) -> usize {
+    let n = out.len();
+    while first + W <= n {
+        let mut sums = [0.0; W];
+        for (k, weight) in weights.iter().enumerate() {
+            let q = &coefficients[k * n + first..][..W];
+            (0..W).for_each(|i| sums[i] += weight * q[i]);
+        }
+        out[first..][..W].copy_from_slice(&sums);
+        first += W;
     }
+    first
 }
 
 #[cfg(test)]

@@ -138,6 +138,9 @@ impl Trial {
     }
 }
 
+/// The contraction rate to aim at (Gustafsson & Söderlind 1997 advise 0.2 to 0.4).
+pub const TARGET_RATE: f64 = 0.3;
+
 /// How the iteration of a successful attempt went.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Convergence {
@@ -186,6 +189,8 @@ pub struct Profile {
     pub defect_points: [f64; 2],
     /// The highest degree that an interpolant can have, at any order.
     pub max_degree: usize,
+    /// Whether there are stage equations. If not, the trial has no residual.
+    pub iterates: bool,
     /// Whether the trial's residual is that at its end, after the last correction.
     pub ends_on_stage: bool,
     /// Whether `f` is evaluated beyond the end of a step.
@@ -209,6 +214,7 @@ impl Profile {
             estimated_order: None,
             defect_points: scheme.defect_points(),
             max_degree: scheme.degree(),
+            iterates: true,
             ends_on_stage: false,
             overshoots: false,
             sees_jumps: false,

@@ -4,16 +4,14 @@
 
 use ode_core::internal::{Convergence, Setback, System, Trial};
 use ode_linalg::internal::{F4, Isa, unhoisted};
-use ode_newton::internal::{ConvergenceTest, Effort, MOST_DECAY, Renewal, iterate};
+use ode_newton::internal::{
+    ConvergenceTest, Effort, ITERATION_LIMIT, MOST_DECAY, Renewal, iterate,
+};
 
 use super::equations::{Equations, weighted_by_mass};
 use super::workspace::Parts;
 use super::{estimate, rates};
 use crate::blocks::{load, store};
-
-/// The iterations allowed are RADAU5's seven and one for each stage, since a longer step is worth
-/// more of them.
-const ITERATIONS: usize = 7;
 
 /// Attempts the step. `ratio` is its size over that of the last step, if that is of use.
 #[inline(always)]
@@ -35,7 +33,7 @@ pub(super) fn attempt<I: Isa, const S: usize>(
         );
     }
 
-    let test = ConvergenceTest::new(step.goal, 1.0, ITERATIONS + S);
+    let test = ConvergenceTest::new(step.goal, 1.0, ITERATION_LIMIT);
     let test = iterate(system, &mut equations, test, Renewal::first(ratio.is_some()))?;
 
     write_increment(&mut equations, trial);

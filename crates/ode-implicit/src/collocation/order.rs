@@ -10,22 +10,23 @@ use ode_newton::internal::Work;
 
 use super::formula::{Formula, RADAU5, RADAU9, RADAU13};
 
-const STAGES: [f64; 3] = [3.0, 5.0, 7.0];
-/// The cost of the linear algebra of each order, by the vectors that its shifts fill.
-const LINEAR_COST: [f64; 3] = [1.0, 1.7, 1.9];
 /// The cycles of a step that do not depend on the order or the size of the system.
 const OVERHEAD: f64 = 500.0;
-/// The step that `s` stages allow goes as `(accuracy / ERROR_CONSTANT)^(REACH_EXPONENT / s)`. The
-/// constant is that of a solution with a pole nearby; the exponent, 2/3 for such a solution, is
-/// lowered to what stiff problems show.
-const ERROR_CONSTANT: f64 = 18.0;
-const REACH_EXPONENT: f64 = 0.48;
-/// The share of a longer step's gain, in logarithms, that its extra iterations leave.
-const NET_GAIN: f64 = 0.7;
-/// The advantage that must build up before the order is lowered, or raised.
-const EVIDENCE: [f64; 2] = [2.0, 0.5];
-/// The accuracies below which a run starts at order 9, and at order 13.
-const FIRST_ORDER_BELOW: [f64; 2] = [1e-3, 1e-7];
+/// The step that `s` stages allow goes as `accuracy^(REACH_EXPONENT / s)`. The exponent is 2/3 for
+/// a solution with a pole nearby, and is lowered to what stiff problems show.
+const REACH_EXPONENT: f64 = 0.55;
+/// The advantage, in doublings of a step's work, that must build up before the order changes.
+const EVIDENCE: f64 = 2.0;
+
+/// The stages at each level.
+fn stages(level: usize) -> f64 {
+    (3 + 2 * level) as f64
+}
+
+/// The vectors that their shifts fill, to which the linear algebra is proportional.
+fn vectors(level: usize) -> f64 {
+    if level == 0 { 1.0 } else { 2.0 }
+}
 
 #[derive(Default)]
 pub(super) struct OrderControl {
@@ -43,11 +44,13 @@ impl OrderControl {
         [&RADAU5, &RADAU9, &RADAU13]
     }
 
-    /// The formula to start with.
+    /// The formula to start with: that which is best if all the work grows with the stages.
     pub fn start(&mut self, accuracy: f64) -> &'static Formula {
-        self.reach = STAGES.map(|stages| REACH_EXPONENT * log2(accuracy / ERROR_CONSTANT) / stages);
-        self.level = usize::from(accuracy < FIRST_ORDER_BELOW[0])
-            + usize::from(accuracy < FIRST_ORDER_BELOW[1]);
+        self.reach = std::array::from_fn(|level| REACH_EXPONENT * log2(accuracy) / stages(level));
+        let gains = |level: &usize| {
+            self.reach[*level] - self.reach[level - 1] > log2(stages(*level) / stages(level - 1))
+        };
+        self.level = (1..3).filter(gains).count();
         (self.advantage, self.has_looked) = ([0.0; 2], false);
         Self::formulas()[self.level]
     }
@@ -68,16 +71,15 @@ impl OrderControl {
         let (log_error, log_others, now) = (log2(by_error), log2(by_others), self.level);
         let log_step =
             |level: usize| smaller(log_error + self.reach[level] - self.reach[now], log_others);
-        let (per_stage, per_vector) = (work.rhs / STAGES[now], work.linear / LINEAR_COST[now]);
+        let (per_stage, per_vector) = (work.rhs / stages(now), work.linear / vectors(now));
         let cost =
-            |level: usize| per_stage * STAGES[level] + per_vector * LINEAR_COST[level] + OVERHEAD;
+            |level: usize| per_stage * stages(level) + per_vector * vectors(level) + OVERHEAD;
         let log_cost = log2(cost(now));
         for (way, level) in [now.wrapping_sub(1), now + 1].into_iter().enumerate() {
-            if level < STAGES.len() {
-                let gain =
-                    NET_GAIN * (log_step(level) - log_step(now)) - (log2(cost(level)) - log_cost);
+            if level < self.reach.len() {
+                let gain = log_step(level) - log_step(now) - (log2(cost(level)) - log_cost);
                 self.advantage[way] = larger(self.advantage[way] + 2.0 * gain, 0.0);
-                if self.advantage[way] > EVIDENCE[way] {
+                if self.advantage[way] > EVIDENCE {
                     let ratio = exp2(log_step(level).min(log_step(now) + 0.5));
                     (self.level, self.advantage) = (level, [0.0; 2]);
                     return Some((Self::formulas()[level], ratio));

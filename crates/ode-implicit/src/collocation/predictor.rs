@@ -8,12 +8,8 @@ use ode_linalg::internal::{F4, Isa};
 
 use super::filters::MAX_STAGES;
 
-/// Beyond this ratio of step sizes, the old step is worse than no guess at all.
-pub(super) const MAX_REACH: f64 = 12.0;
 /// The most Taylor coefficients that are kept.
 const MAX_TERMS: usize = 4;
-/// The series is cut at this fraction of the step, where the polynomial is better determined than at its end.
-const CENTRE: f64 = 0.9;
 /// The largest ratio of the last two coefficients that is believed.
 const MAX_DECAY: f64 = 2.0;
 
@@ -47,14 +43,10 @@ impl Taylor {
             series[0] = 1.0;
             for root in nodes.iter().chain(&[0.0]).filter(|&root| root != node) {
                 for d in (0..=terms(nodes.len())).rev() {
-                    series[d] = (series[d] * (CENTRE - root)
+                    series[d] = (series[d] * (1.0 - root)
                         + if d > 0 { series[d - 1] } else { 0.0 })
                         / (node - root);
                 }
-            }
-            // Horner's shift of the centre to 1.
-            for low in 0..MAX_TERMS {
-                (low..MAX_TERMS).rev().for_each(|d| series[d] += (1.0 - CENTRE) * series[d + 1]);
             }
             (0..MAX_TERMS).for_each(|d| weights[d][k] = series[d + 1]);
         }

@@ -6,14 +6,13 @@ use ode_core::internal::{
     Stepper, System, Trial,
 };
 use ode_linalg::internal::{Cpu, Form, Isa};
-use ode_newton::internal::{DaeAbility, Linearization, Work, constraints};
+use ode_newton::internal::{DaeAbility, Linearization, MAX_REACH, Work, constraints};
 
 use super::attempt::attempt;
 use super::equations::Equations;
 use super::formula::Formula;
 use super::matrix::{Matrix, specialised};
 use super::order::OrderControl;
-use super::predictor::MAX_REACH;
 use super::workspace::Workspace;
 use crate::blocks::{fit, plain};
 use crate::explicit::{Priced, Switching};

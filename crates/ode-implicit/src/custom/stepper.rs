@@ -14,15 +14,13 @@ use ode_linalg::internal::{
     StageSystem, Triangular,
 };
 use ode_newton::internal::{
-    CUBIC, ConvergenceTest, DenseOutput, Effort, InverseMass, Linearization, NewtonMatrix, Point,
-    Renewal, StageEquations, iterate, request, setback,
+    CUBIC, ConvergenceTest, DenseOutput, Effort, ITERATION_LIMIT, InverseMass, Linearization,
+    NewtonMatrix, Point, Renewal, StageEquations, iterate, request, setback,
 };
 
 use super::formula::{Combination, Formula};
 use crate::doubling::Substepper;
 
-/// The iterations that are worth spending on a step, from a guess as rough as a straight line.
-const ITERATION_LIMIT: usize = 12;
 /// The share of the usual iteration error that may be left. From such a guess, it has the same sign
 /// in step after step.
 const ITERATION_SHARE: f64 = 0.1;

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use ode_core::Error;
 use ode_core::internal::{
-    Condition, Filter, Interpolant, Profile, Purpose, Scheme, Setback, Setup, Step, System, Trial,
-    norm,
+    Condition, Convergence, Filter, Interpolant, Profile, Purpose, Scheme, Setback, Setup, Step,
+    System, TARGET_RATE, Trial, norm,
 };
 use ode_linalg::dispatch;
 use ode_linalg::internal::{Cpu, F4, Isa};
@@ -14,7 +14,10 @@ use super::coefficients::{A, ALL_STAGES, C, ERRORS, STAGES, dense_weights};
 use crate::blocks::{fit, load, plain, store};
 
 /// The degree of the interpolant.
-pub(super) const DEGREE: usize = 7;
+const DEGREE: usize = 7;
+/// Steps grow no further than to this `|hλ|`. They are stable up to about 6 in every direction. Up
+/// to half of that, the interpolant of a decaying mode is within the error estimate.
+pub(super) const STABILITY_LIMIT: f64 = 5.5;
 /// The factor on the published estimate. That shows a jump of `f` early in a step as only 1/26 of
 /// the error which it causes, and it leaves several times the global error that Radau's does.
 const ESTIMATE_FACTOR: f64 = 5.0;
@@ -37,7 +40,7 @@ static DENSE: LazyLock<(Profile, [[F4; ALL_STAGES]; DEGREE])> = LazyLock::new(||
         F4::spread(&std::array::from_fn::<f64, ALL_STAGES, _>(of_stage))
     });
     let advice = "loosen the tolerances, and declare jumps as breakpoints";
-    (Profile { sees_jumps: true, advice, ..Profile::new(8.0, &scheme) }, weights)
+    (Profile { iterates: false, sees_jumps: true, advice, ..Profile::new(8.0, &scheme) }, weights)
 });
 
 /// How fast `f` changes with the state, times the step size.
@@ -50,20 +53,42 @@ pub(super) struct Rates {
     pub solution: f64,
 }
 
+/// Four components of a step.
+#[derive(Clone, Copy, Default)]
+struct Block {
+    /// The state at the start, and its weights.
+    y: F4,
+    weights: F4,
+    /// `h f` at each stage.
+    slopes: [F4; ALL_STAGES],
+}
+
+impl Block {
+    #[inline(always)]
+    fn combine(&self, isa: impl Isa, weights: &[f64]) -> F4 {
+        let mut sum = F4::default();
+        for j in 0..weights.len() {
+            if weights[j] != 0.0 {
+                sum = isa.mul_add(isa.splat(weights[j]), self.slopes[j], sum);
+            }
+        }
+        sum
+    }
+}
+
 pub(super) struct Explicit {
-    cpu: Cpu,
-    blocks: usize,
-    h: f64,
+    pub profile: Profile,
     /// The relative accuracy that is asked for.
     pub accuracy: f64,
     pub rates: Rates,
     /// See [`STUCK_SHARE`].
     pub is_stuck: bool,
-    /// `f` at each stage in turn.
-    slopes: Vec<F4>,
-    /// The state at the start with its weights, and the state at the latest stage.
-    start: Vec<[F4; 2]>,
+    cpu: Cpu,
+    h: f64,
+    blocks: Vec<Block>,
+    /// The state at the latest stage, and `f` there.
     state: Vec<F4>,
+    slope: Vec<F4>,
 }
 
 /// Runs `$body` with the constant `$K` for each of the stages, so that its row is unrolled.
@@ -74,53 +99,47 @@ macro_rules! for_each_stage {
     })+};
 }
 
-/// The sum of the lanes.
-#[inline(always)]
-fn total(v: F4) -> f64 {
-    v.lanes().iter().sum()
-}
-
 impl Explicit {
     pub fn new(n: usize, setup: &mut Setup) -> Result<Self, Error> {
         let (blocks, budget) = (n.div_ceil(4), &mut setup.budget);
         Ok(Self {
-            cpu: Cpu::new(setup.instructions),
-            blocks,
-            h: 0.0,
+            profile: DENSE.0,
             accuracy: 1.0,
             rates: Rates::default(),
             is_stuck: false,
-            slopes: budget.zeros(blocks, ALL_STAGES, Purpose::Workspace)?,
-            start: budget.zeros(blocks, 1, Purpose::Workspace)?,
+            cpu: Cpu::new(setup.instructions),
+            h: 0.0,
+            blocks: budget.zeros(blocks, 1, Purpose::Workspace)?,
             state: budget.zeros(blocks, 1, Purpose::Workspace)?,
+            slope: budget.zeros(blocks, 1, Purpose::Workspace)?,
         })
     }
 
-    pub fn profile(&self) -> &Profile {
-        &DENSE.0
-    }
-
+    /// The nearness to the limit of stability is reported as a rate, which bounds the next step alike.
     pub fn attempt(
         &mut self,
         system: &mut System<'_>,
         step: &Step<'_>,
         trial: &mut Trial,
-    ) -> Result<(), Setback> {
+    ) -> Result<Convergence, Setback> {
         dispatch!(self.cpu, |isa| {
             self.h = step.h;
-            for block in 0..self.blocks {
-                self.start[block] = [load(step.y, block), load(step.weights, block)];
-                self.slopes[block] = load(step.slope, block);
+            for (k, (block, slope)) in self.blocks.iter_mut().zip(&mut self.slope).enumerate() {
+                (block.y, block.weights, *slope) =
+                    (load(step.y, k), load(step.weights, k), load(step.slope, k));
             }
             let euler = step.h.abs() * norm::weighted(step.slope, step.weights);
             let reach = MOST_REACH * norm::larger(euler, 1.0 / self.accuracy);
             for_each_stage!(K in [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11] => self.stage::<K>(isa, system, step, reach)?);
-            for block in 0..self.blocks {
-                store(&mut trial.increment, block, self.combine(isa, A[STAGES], block));
+            for (k, (block, &slope)) in self.blocks.iter_mut().zip(&self.slope).enumerate() {
+                block.slopes[STAGES - 1] = isa.mul(isa.splat(step.h), slope);
+                store(&mut trial.increment, k, block.combine(isa, A[STAGES]));
             }
             trial.complete(system, step)?;
             self.estimate(isa, trial);
-            Ok(())
+            let share = self.rates.fastest / STABILITY_LIMIT;
+            self.profile.bounds_interpolant = share <= 0.5;
+            Ok(Convergence { rate: TARGET_RATE * share * share, ..Convergence::default() })
         })
     }
 
@@ -132,27 +151,16 @@ impl Explicit {
     ) -> Result<(), Setback> {
         dispatch!(self.cpu, |isa| {
             for_each_stage!(K in [13, 14, 15] => self.stage::<K>(isa, system, step, f64::MAX)?);
-            let (slopes, blocks, h) = (&self.slopes, self.blocks, isa.splat(step.h));
-            fit(isa, interpolant, step.y, &DENSE.1, |block| {
-                std::array::from_fn::<_, ALL_STAGES, _>(|j| isa.mul(h, slopes[j * blocks + block]))
-            });
-            Ok(())
+            for (block, &slope) in self.blocks.iter_mut().zip(&self.slope) {
+                block.slopes[ALL_STAGES - 1] = isa.mul(isa.splat(step.h), slope);
+            }
+            fit(isa, interpolant, step.y, &DENSE.1, |k| self.blocks[k].slopes);
+            Setback::require_finite(plain(&mut self.slope, step.y.len()), step.y.len())
         })
     }
 
-    /// One block of `h Σ weights_j f_j`.
-    #[inline(always)]
-    fn combine(&self, isa: impl Isa, weights: &[f64], block: usize) -> F4 {
-        let mut sum = F4::default();
-        for (j, &weight) in weights.iter().enumerate() {
-            if weight != 0.0 {
-                sum = isa.mul_add(isa.splat(weight), self.slopes[j * self.blocks + block], sum);
-            }
-        }
-        isa.mul(isa.splat(self.h), sum)
-    }
-
-    /// Evaluates `f` at stage `K`, unless its weighted increment is above `reach` or is NaN.
+    /// Takes in `f` at the stage before, and evaluates it at stage `K`, unless the weighted
+    /// increment of that is above `reach` or is NaN.
     #[inline(always)]
     fn stage<const K: usize>(
         &mut self,
@@ -162,24 +170,19 @@ impl Explicit {
         reach: f64,
     ) -> Result<(), Setback> {
         let (n, mut is_within) = (step.y.len(), true);
-        for block in 0..self.blocks {
-            let (increment, [y, weights]) = (self.combine(isa, A[K], block), self.start[block]);
-            self.state[block] = isa.add(y, increment);
-            is_within &= isa.all_at_most(isa.mul(isa.abs(increment), weights), isa.splat(reach));
+        for ((block, &slope), state) in self.blocks.iter_mut().zip(&self.slope).zip(&mut self.state)
+        {
+            block.slopes[K - 1] = isa.mul(isa.splat(step.h), slope);
+            let increment = block.combine(isa, const { A[K] });
+            *state = isa.add(block.y, increment);
+            is_within &=
+                isa.all_at_most(isa.mul(isa.abs(increment), block.weights), isa.splat(reach));
         }
+        let (state, slope) = (plain(&mut self.state, n), plain(&mut self.slope, n));
         if !is_within {
-            return Err(self.failure(K, step));
+            return Err(failure(slope, step.weights));
         }
-        let slope = plain(&mut self.slopes[K * self.blocks..], n);
-        Ok(system.rhs(step.t + C[K] * step.h, plain(&mut self.state, n), slope)?)
-    }
-
-    #[cold]
-    fn failure(&mut self, stage: usize, step: &Step<'_>) -> Setback {
-        let slope = plain(&mut self.slopes[(stage - 1) * self.blocks..], step.y.len());
-        let component = norm::worst_component(slope, step.weights);
-        let unstable = Setback::Diverged { component, correction: f64::INFINITY };
-        Setback::require_finite(slope, slope.len()).err().unwrap_or(unstable)
+        Ok(system.rhs(step.t + C[K] * step.h, state, slope)?)
     }
 
     /// Writes the trial's error, and measures the rates. The error of order 5 is scaled by its
@@ -187,40 +190,53 @@ impl Explicit {
     #[inline(always)]
     fn estimate(&mut self, isa: impl Isa, trial: &mut Trial) {
         let mut squares = [F4::default(); 6];
-        for block in 0..self.blocks {
-            let ([_, weights], end_slope) = (self.start[block], load(&trial.end_slope, block));
-            self.slopes[STAGES * self.blocks + block] = end_slope;
+        let parts = self.blocks.iter().zip(&mut self.slope).zip(&mut self.state);
+        for (k, ((block, slope), state)) in parts.enumerate() {
+            *slope = load(&trial.end_slope, k);
+            let end = isa.mul(isa.splat(self.h), *slope);
             let vectors = [
-                self.combine(isa, &ERRORS[0], block),
-                self.combine(isa, &ERRORS[1], block),
-                isa.sub(end_slope, self.slopes[(STAGES - 1) * self.blocks + block]),
-                isa.sub(load(&trial.end_state, block), self.state[block]),
-                isa.sub(end_slope, self.slopes[block]),
-                load(&trial.increment, block),
+                block.combine(isa, &ERRORS[0]),
+                block.combine(isa, &ERRORS[1]),
+                isa.sub(end, block.slopes[STAGES - 1]),
+                isa.sub(load(&trial.end_state, k), *state),
+                isa.sub(end, block.slopes[0]),
+                load(&trial.increment, k),
             ];
-            self.state[block] = vectors[0];
-            for (square, vector) in squares.iter_mut().zip(vectors) {
-                let weighted = isa.mul(vector, weights);
-                *square = isa.mul_add(weighted, weighted, *square);
+            *state = vectors[0];
+            for m in 0..vectors.len() {
+                let weighted = isa.mul(vectors[m], block.weights);
+                squares[m] = isa.mul_add(weighted, weighted, squares[m]);
             }
         }
         let [fifth, third, slope_gap, state_gap, slope_change, change] = squares.map(total);
         let ratio = |a: f64, b: f64| (a / (b + f64::MIN_POSITIVE)).sqrt();
-        let (factor, h) = (ESTIMATE_FACTOR * ratio(fifth, fifth + 0.01 * third), self.h.abs());
-        self.rates = Rates {
-            fastest: h * ratio(slope_gap, state_gap),
-            solution: h * ratio(slope_change, change),
-        };
+        let factor = isa.splat(ESTIMATE_FACTOR * ratio(fifth, fifth + 0.01 * third));
+        self.rates =
+            Rates { fastest: ratio(slope_gap, state_gap), solution: ratio(slope_change, change) };
         let least = isa.splat(STUCK_SHARE);
         self.is_stuck = false;
-        for block in 0..self.blocks {
-            let error = isa.abs(isa.mul(isa.splat(factor), self.state[block]));
-            store(&mut trial.error, block, error);
-            let excess = isa.sub(error, isa.mul(least, isa.abs(load(&trial.increment, block))));
-            self.is_stuck |= !isa.all_at_most(isa.mul(excess, self.start[block][1]), least);
+        for (k, (block, &difference)) in self.blocks.iter().zip(&self.state).enumerate() {
+            let error = isa.abs(isa.mul(factor, difference));
+            store(&mut trial.error, k, error);
+            let excess = isa.sub(error, isa.mul(least, isa.abs(load(&trial.increment, k))));
+            self.is_stuck |= !isa.all_at_most(isa.mul(excess, block.weights), least);
         }
-        trial.residual.fill(0.0);
     }
+}
+
+/// The sum of the lanes.
+#[inline(always)]
+fn total(v: F4) -> f64 {
+    let [a, b, c, d] = v.lanes();
+    (a + c) + (b + d)
+}
+
+/// The setback for a stage that this slope would throw too far.
+#[cold]
+fn failure(slope: &[f64], weights: &[f64]) -> Setback {
+    let component = norm::worst_component(slope, weights);
+    let unstable = Setback::Diverged { component, correction: f64::INFINITY };
+    Setback::require_finite(slope, slope.len()).err().unwrap_or(unstable)
 }
 
 /// Nothing is stiff, so the matrix is the identity. A defect changes its sign from one stage to the

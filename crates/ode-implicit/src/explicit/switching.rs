@@ -12,13 +12,11 @@ use ode_core::internal::{
 use ode_newton::internal::Work;
 
 use super::coefficients::STAGES;
-use super::stepper::{DEGREE, Explicit, Rates};
+use super::stepper::{Explicit, Rates, STABILITY_LIMIT};
 
-/// Explicit steps are stable up to `|hλ|` of about 6, and one this long is held back by that.
-const STABILITY_LIMIT: f64 = 4.5;
-/// So is a shorter one with `|hλ|` above 1, by its order reduction, if `λ` is this many times as
-/// fast as the solution.
-const STIFFNESS_RATIO: f64 = 8.0;
+/// An explicit step is held back by stiffness if it is near the limit of stability. So is a shorter
+/// one with `|hλ|` above 1, by its order reduction, if `λ` is this many times as fast as the solution.
+const STIFFNESS_RATIO: f64 = 20.0;
 /// Implicit steps are compared with explicit ones in two of this many steps, since each comparison
 /// takes an evaluation of `f`.
 const PROBE_INTERVAL: usize = 8;
@@ -34,7 +32,6 @@ pub(crate) struct Switching<I> {
     /// Whether the steps are implicit, and whether the last attempt was.
     is_stiff: bool,
     was_stiff: bool,
-    profile: Profile,
     /// The work lost, in explicit steps, and the factor on the price of a change.
     loss: f64,
     reluctance: f64,
@@ -49,10 +46,8 @@ pub(crate) struct Switching<I> {
 
 impl<I: Priced> Switching<I> {
     pub fn new(implicit: I, n: usize, setup: &mut Setup) -> Result<Self, Error> {
-        let explicit = Explicit::new(n, setup)?;
         Ok(Self {
-            profile: Profile { max_degree: DEGREE, ..*explicit.profile() },
-            explicit,
+            explicit: Explicit::new(n, setup)?,
             implicit,
             is_stiff: false,
             was_stiff: false,
@@ -90,7 +85,7 @@ impl<I: Priced> Switching<I> {
     fn explicit_loss(&self) -> f64 {
         let Rates { fastest, solution } = self.explicit.rates;
         if self.explicit.is_stuck
-            || fastest > (STIFFNESS_RATIO * solution).clamp(1.0, STABILITY_LIMIT)
+            || fastest > (STIFFNESS_RATIO * solution).clamp(1.0, 0.8 * STABILITY_LIMIT)
         {
             norm::larger(fastest / STABILITY_LIMIT, 1.0)
         } else {
@@ -120,7 +115,9 @@ impl<I: Priced> Switching<I> {
         // A pair of complex eigenvalues shows in two rounds together.
         let former = std::mem::replace(&mut self.growth, norm::weighted(&self.probe, step.weights));
         if self.attempts % PROBE_INTERVAL == 1 && self.attempts > 1 {
-            let steps = step.h.abs() * (former * self.growth).sqrt() / STABILITY_LIMIT;
+            // Explicit steps would again be as long, beside `1 / |λ|`, as the last one was.
+            let reach = self.explicit.rates.fastest.clamp(1.0, STABILITY_LIMIT);
+            let steps = step.h.abs() * (former * self.growth).sqrt() / reach;
             self.loss +=
                 PROBE_INTERVAL as f64 * norm::larger(cost - norm::larger(2.0, steps), -cost);
         }
@@ -130,7 +127,7 @@ impl<I: Priced> Switching<I> {
 
 impl<I: Priced> Stepper for Switching<I> {
     fn profile(&self) -> &Profile {
-        if self.is_stiff { self.implicit.profile() } else { &self.profile }
+        if self.is_stiff { self.implicit.profile() } else { &self.explicit.profile }
     }
 
     fn reset(&mut self, accuracy: f64) {
@@ -147,7 +144,7 @@ impl<I: Priced> Stepper for Switching<I> {
         let has_changed = std::mem::replace(&mut self.was_stiff, self.is_stiff) != self.is_stiff;
         system.stats.iteration_switches += usize::from(has_changed);
         if !self.is_stiff {
-            return self.explicit.attempt(system, step, trial).map(|()| Convergence::default());
+            return self.explicit.attempt(system, step, trial);
         }
         let convergence = self.implicit.attempt(system, step, trial)?;
         self.compare(system, step)?;

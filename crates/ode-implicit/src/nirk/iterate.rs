@@ -8,12 +8,11 @@
 use ode_core::Error;
 use ode_core::internal::{Purpose, Setback, Setup, Step, System, Trial, norm};
 use ode_newton::internal::InverseMass;
+use ode_newton::internal::MAX_REACH;
 
 use super::formula::{Formula, Order, Stage, Unknowns, slope_nodes};
 use super::history::Past;
 
-/// Beyond this ratio of step sizes, the last step's cubic is a worse guess than its chord.
-const MAX_REACH: f64 = 10.0;
 /// The largest weight that a slope has in a stage, by which its correction counts.
 const SLOPE_SHARE: f64 = 0.15;
 

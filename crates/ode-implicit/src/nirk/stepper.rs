@@ -8,8 +8,8 @@ use ode_core::internal::{
     Step, Stepper, System, Trial,
 };
 use ode_newton::internal::{
-    CUBIC, ConvergenceTest, DenseOutput, Effort, Linearization, Outline, Point, Renewal,
-    StageEquations, iterate, setback,
+    CUBIC, ConvergenceTest, DenseOutput, Effort, ITERATION_LIMIT, Linearization, Outline, Point,
+    Renewal, StageEquations, iterate, setback,
 };
 
 use super::estimate::{Estimator, error_order};
@@ -20,8 +20,6 @@ use super::iterate::{Iterate, Slopes};
 use super::{NirkEstimate, NirkIteration};
 use crate::doubling::Substepper;
 
-/// The iterations that are worth spending on a step, if none is lost to an inherent rate.
-const ITERATION_LIMIT: f64 = 10.0;
 /// The published iteration is given up once it has failed this often, beyond one attempt
 /// in five. Its steps are then far shorter than the accuracy needs, and will stay so.
 const HOPELESS_FAILURES: f64 = 20_000.0;
@@ -146,7 +144,7 @@ impl NirkStepper {
             None => ConvergenceTest::new(
                 step.goal,
                 1.0,
-                (ITERATION_LIMIT / (1.0 - inherent_rate)) as usize,
+                (ITERATION_LIMIT as f64 / (1.0 - inherent_rate)) as usize,
             ),
             Some(count) => ConvergenceTest::counted(step.goal, count),
         };

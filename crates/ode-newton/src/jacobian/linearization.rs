@@ -4,7 +4,7 @@
 //! system renews everything at almost every step, and a large one rarely.
 
 use ode_core::Error;
-use ode_core::internal::{Convergence, Filter, Retry, Setback, Setup, Step, System};
+use ode_core::internal::{Convergence, Filter, Retry, Setback, Setup, Step, System, TARGET_RATE};
 use ode_linalg::internal::{Breakdown, Cost, Operator, Pencil, PencilBuf, Request, Transpose};
 
 use super::differences::Point;
@@ -14,10 +14,9 @@ use crate::convergence::ConvergenceTest;
 /// A change of this share in the iteration matrix adds as much to the contraction rate, and is not
 /// worth mending at any price. RADAU5 keeps its Jacobian up to the same rate.
 const NEGLIGIBLE_RATE: f64 = 1e-3;
-/// Above this rate a Jacobian is renewed at any price.
-const SLOW_RATE: f64 = 0.2;
-/// In between, the rate that is borne is this multiple of the squared price of renewal.
-const RATE_PER_PRICE: f64 = 0.03;
+/// Above that, the rate that is borne is this multiple of the squared price of renewal, but never
+/// so much that it would hold the step size down.
+const RATE_PER_PRICE: f64 = 0.02;
 
 /// The matrix of a method's iteration, which is made from the Jacobian and the step size.
 pub trait NewtonMatrix: Send {
@@ -257,7 +256,7 @@ impl<M: NewtonMatrix> Linearization<M> {
         let (factor, jacobian) = (factor * unit, self.jacobian.cost() * unit);
         let is_worth = |price: f64| {
             (effort.rate > NEGLIGIBLE_RATE + RATE_PER_PRICE * price * price)
-                | (effort.rate > SLOW_RATE)
+                | (effort.rate > TARGET_RATE)
         };
         let (with_factors, any_step) = (is_worth(jacobian + factor), self.matrix.serves_any_step());
         self.is_worth_renewal =

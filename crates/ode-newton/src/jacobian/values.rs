@@ -60,19 +60,33 @@ impl Jacobian {
             is_supplied: system.may_supply_jacobian(),
             rhs_cost: 0.0,
         };
-        jacobian.set_structure(learnt.unwrap_or_else(|| system.structure().clone()), budget)?;
+        jacobian.set_structure(
+            system,
+            learnt.unwrap_or_else(|| system.structure().clone()),
+            budget,
+        )?;
         Ok(jacobian)
     }
 
-    fn set_structure(&mut self, structure: Structure, budget: &mut Budget) -> Result<(), Error> {
+    fn set_structure(
+        &mut self,
+        system: &System<'_>,
+        structure: Structure,
+        budget: &mut Budget,
+    ) -> Result<(), Error> {
         let (n, (rows, columns)) = (self.matrices.n, structure.shape(self.matrices.n));
         let columns = columns * (1 + usize::from(self.matrices.is_second_order));
         // They are only reserved, so if the factors are then refused, no page has been touched.
         self.matrices.values = budget.reserved(rows, columns, Purpose::Matrix)?;
         self.len = rows * columns;
-        // A small dense Jacobian is mostly undeclared zeros; a large one comes from a vectorised product.
+        // A sparse entry comes from a term of its own. A small dense Jacobian is mostly undeclared
+        // zeros, and a large one comes from a vectorised product.
         let (size, stored) = (n as f64, self.len as f64);
-        self.rhs_cost = 10.0 + 3.0 * size + stored.min(5.0 * size).max(0.4 * stored);
+        let terms = match structure {
+            Structure::Sparse(_) => 2.0 * stored,
+            _ => stored.min(5.0 * size).max(0.4 * stored),
+        };
+        self.rhs_cost = system.rhs_cycles.unwrap_or(10.0 + 3.0 * size + terms);
         self.differences.set_structure(&structure, n);
         self.matrices.structure = structure;
         Ok(())
@@ -89,7 +103,7 @@ impl Jacobian {
         }
         let mut budget = system.spare;
         budget.charge::<f64>(self.written.len(), 1, Purpose::Matrix)?;
-        self.set_structure(structure, &mut budget)?;
+        self.set_structure(system, structure, &mut budget)?;
         self.matrices.values.resize(self.len, 0.0);
         self.new_room = Some(budget);
         Ok(true)

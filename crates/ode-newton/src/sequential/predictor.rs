@@ -8,9 +8,9 @@ use ode_core::Error;
 use ode_core::internal::Budget;
 
 use super::rows::Rows;
+use crate::newton::MAX_REACH;
 
-/// The most growth of the step size over which the last step is extrapolated, and its misses are.
-const MAX_REACH: f64 = 10.0;
+/// The most growth of the step size over which the misses of the last attempt are extrapolated.
 const MAX_MISS_REACH: f64 = 2.0;
 /// Nodes closer than this make no parabola worth having.
 const LEAST_GAP: f64 = 0.04;

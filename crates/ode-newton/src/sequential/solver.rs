@@ -12,13 +12,10 @@ use ode_linalg::internal::Cpu;
 use super::factors::{Diagonal, Factors};
 use super::predictor::Predictor;
 use super::rows::add_mass_times;
-use crate::convergence::ConvergenceTest;
+use crate::convergence::{ConvergenceTest, ITERATION_LIMIT};
 use crate::jacobian::{Effort, Linearization, Point, Renewal, setback};
 use crate::mass::InverseMass;
 use crate::newton::{MOST_DECAY, StageEquations, iterate};
-
-/// The most iterations for one stage, where the step can shrink instead. RADAU5 allows seven.
-const MAX_ITERATIONS: usize = 8;
 
 /// How the stage equations are solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -153,7 +150,7 @@ impl SequentialSolver {
         // No shorter step can mend an algebraic equation that this one leaves violated.
         let expected = expected.filter(|_| system.mass().is_none() || equation.node != 1.0);
         let test =
-            ConvergenceTest::new(step.goal, equation.share, MAX_ITERATIONS).expecting(expected);
+            ConvergenceTest::new(step.goal, equation.share, ITERATION_LIMIT).expecting(expected);
         let unknowns = equation.positions.len()..;
         for ((x, y), side) in
             x.iter_mut().zip(&step.y[unknowns.clone()]).zip(&system.sides()[unknowns])

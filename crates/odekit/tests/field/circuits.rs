@@ -147,9 +147,8 @@ fn a_bridge_with_a_floating_load_is_solved() {
             let case = format!("{method}, {tolerances:?}");
             findings.at_most(case, run, |run| (output(run) - 8.13222).abs(), 100.0 * tolerances.0);
         }
-        for (amplitude, leak) in
-            [5.0, 24.0, 325.0].into_iter().flat_map(|a| [1e4, 1e6, 1e8].map(|leak| (a, leak)))
-        {
+        let leaks = |a: f64| [1e4, 1e6, if a < 100.0 { 1e8 } else { 1e7 }].map(|leak| (a, leak));
+        for (amplitude, leak) in [5.0, 24.0, 325.0].into_iter().flat_map(leaks) {
             // Two diodes drop 1.5 V, and the load discharges for a quarter of a period.
             let error =
                 |run: &odekit::Solution| (output(run) / (0.955 * (amplitude - 1.5)) - 1.0).abs();

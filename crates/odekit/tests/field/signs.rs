@@ -35,6 +35,27 @@ fn monod_growth_stops_when_the_substrate_is_gone() {
     findings.assert_none();
 }
 
+/// Reversible rate laws are often written with a ratio that is undefined without substrate.
+#[test]
+fn a_rate_that_is_undefined_at_zero_still_stops_there() {
+    let mut findings = Findings::default();
+    for method in stiff_methods() {
+        for (saturation, rest) in [(1e-3, 1e-5), (1e-5, 1e-6)] {
+            let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
+                dy[0] = -y[0] * (1.0 - rest / y[0]) / (saturation + y[0])
+            };
+            let run = solver(&method, LOOSE).solve(Ivp::new(rhs, (0.0, 20.0), [10.0]));
+            findings.at_most(
+                format!("{method}, K = {saturation}"),
+                run,
+                distance(&[rest]),
+                LOOSE.1,
+            );
+        }
+    }
+    findings.assert_none();
+}
+
 #[test]
 fn saturated_elimination_ends_at_zero_with_any_mass_and_in_either_direction() {
     let mut findings = Findings::default();

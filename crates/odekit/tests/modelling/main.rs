@@ -4,7 +4,6 @@ mod andrews;
 mod common;
 mod fallible;
 mod implicit;
-mod models;
 mod non_negative;
 mod schedules;
 mod stepping;

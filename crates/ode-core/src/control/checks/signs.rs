@@ -139,6 +139,12 @@ impl Signs {
         state.copy_from_slice(y);
         self.suspects.iter().filter(|&&i| is_held(i)).for_each(|&i| state[i] = 0.0);
         system.rhs(t, state, slope)?;
+        if self.suspects.iter().any(|&i| !slope[i].is_finite()) {
+            // A rate such as `y (1 - x / y)` has only a limit at zero.
+            let beside = |i: usize| system.sides.signs[i] * f64::MIN_POSITIVE.sqrt();
+            self.suspects.iter().filter(|&&i| is_held(i)).for_each(|&i| state[i] = beside(i));
+            system.rhs(t, state, slope)?;
+        }
         self.suspects.retain(|&i| {
             let towards_own_side =
                 system.sides.signs[i] * (h * own_mass(system, i).unwrap_or(1.0)).signum();

@@ -27,7 +27,7 @@ const MOST_LEFT: f64 = 1.0 / 3.0;
 /// step is short enough to hide a larger residual of an algebraic equation.
 const END_SHARE: f64 = 0.3;
 /// The share of the tolerance by which the state is disturbed to measure the contraction, so that
-/// `f` is near linear. The measurement ends when as small a share of the disturbance is left.
+/// `f` is near linear.
 const DISTURBANCE: f64 = 1e-3;
 /// The most rounds of that measurement.
 const ROUNDS: usize = 6;
@@ -150,7 +150,8 @@ impl Stagnation {
                 let component = norm::worst_component(&trial.residual, step.weights);
                 return Err(Setback::Stalled { component });
             }
-            if !left.is_finite() || share_left < DISTURBANCE {
+            // A mode that stagnates would have kept a good part of the disturbance.
+            if !left.is_finite() || share_left < LEAST_PROGRESS * LEAST_PROGRESS {
                 break;
             }
             if progress < LEAST_PROGRESS * left {
@@ -176,7 +177,10 @@ impl Check for Stagnation {
         // A fixed step that has stalled has had a new Jacobian, and then one by differences. After
         // those nothing better can be had.
         let is_fixed = candidate.step.goal.persistent;
-        if self.is_certain(candidate) || (is_fixed && candidate.failures >= 3) {
+        if !candidate.stepper.profile().iterates
+            || self.is_certain(candidate)
+            || (is_fixed && candidate.failures >= 3)
+        {
             return Ok(0.0);
         }
         let [next, ..] = self.scratch.vectors();
