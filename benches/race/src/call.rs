@@ -170,6 +170,12 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn try_rhs(&self, t: f64, y: &[f64], dy: &mut [f64]) -> bool {
         self.problem.equations.rhs(t, y, dy);
+        self.count_evaluation()
+    }
+
+    /// Counts an evaluation, and says whether there is time left.
+    #[inline]
+    pub fn count_evaluation(&self) -> bool {
         self.evaluations.set(self.evaluations.get() + 1);
         self.evaluations.get() & self.clock_mask != 0 || self.seconds() < self.request.limit
     }

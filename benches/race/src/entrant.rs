@@ -21,6 +21,7 @@ pub enum Code {
     Cvode,
     /// It counts apart, as the one peer that iterates on its linear systems.
     CvodeGmres,
+    Ida,
     Lsoda,
     Lsode,
     Lsodes,
@@ -37,6 +38,7 @@ impl Code {
             Self::Odekit => "odekit",
             Self::Cvode => "CVODE",
             Self::CvodeGmres => "CVODE + GMRES",
+            Self::Ida => "IDA",
             Self::Lsoda => "LSODA",
             Self::Lsode => "LSODE",
             Self::Lsodes => "LSODES",

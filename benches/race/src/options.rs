@@ -15,8 +15,8 @@ pub struct Bench {
     #[arg(long)]
     pub all_peers: bool,
     /// Problems or groups: `small` (rober, hires, vdpol, orego, pollu), `large` (bruss1d, bruss2d,
-    /// allen-cahn, burgers), `non-stiff` (plei, arenstorf, lorenz, toda); simple runs only if named
-    /// [default: the three groups]
+    /// allen-cahn, burgers), `non-stiff` (plei, arenstorf, lorenz, toda), `implicit` (rober-dae,
+    /// transamp, andrews, plate); simple runs only if named [default: the four groups]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub problems: Vec<String>,
     /// Which of our methods race
@@ -132,10 +132,16 @@ pub enum Solver {
     Odekit,
     OdekitSparse,
     OdekitDetect,
+    /// With the pattern, and every component declared non-negative
+    OdekitNonNegative,
     Cvode,
     CvodeLapack,
     CvodeKlu,
     CvodeGmres,
+    /// For implicit equations, with KLU on a sparse problem
+    Ida,
+    /// The same, with the algebraic variables left out of its error test
+    IdaSuppressed,
     Lsoda,
     LsodaLapack,
     Lsode,

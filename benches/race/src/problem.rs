@@ -20,6 +20,10 @@ impl Problem {
     pub fn n(&self) -> usize {
         self.initial_state.len()
     }
+
+    pub fn implicit(&self) -> Option<&Implicit> {
+        if let Equations::Implicit(implicit) = &self.equations { Some(implicit) } else { None }
+    }
 }
 
 /// How the Jacobian is stored.
@@ -73,7 +77,28 @@ pub type Function = Box<dyn Fn(f64, &[f64], &mut [f64])>;
 /// would show in the times of the smallest.
 pub enum Equations {
     TestSet(TestProblem),
-    Functions { rhs: Function, jacobian: Option<Function> },
+    Functions {
+        rhs: Function,
+        jacobian: Option<Function>,
+    },
+    /// Only the adapters for implicit equations take these.
+    Implicit(Implicit),
+}
+
+/// Takes the time, the state and its derivative, and writes every component of `F`.
+pub type Residual = Box<dyn Fn(f64, &[f64], &[f64], &mut [f64])>;
+/// Takes the same and `[a, b]`, and writes `a ∂F/∂y + b ∂F/∂y'` into zeroed storage of the problem's
+/// layout. That suits IDA, which needs one such sum, while odekit calls it once for each term.
+pub type Derivatives = Box<dyn Fn(f64, &[f64], &[f64], [f64; 2], &mut [f64])>;
+
+/// The equations `F(t, y, y') = 0`.
+pub struct Implicit {
+    pub residual: Residual,
+    pub derivatives: Option<Derivatives>,
+    /// It is consistent with the initial state.
+    pub initial_rate: Vec<f64>,
+    /// The variables whose derivative does not appear.
+    pub algebraic: std::ops::Range<usize>,
 }
 
 impl Equations {
@@ -83,6 +108,7 @@ impl Equations {
         match self {
             Self::TestSet(problem) => problem.rhs(t, y, dy),
             Self::Functions { rhs, .. } => rhs(t, y, dy),
+            Self::Implicit(_) => dy.fill(f64::NAN),
         }
     }
 
@@ -91,12 +117,12 @@ impl Equations {
     pub fn jacobian(&self, t: f64, y: &[f64], values: &mut [f64]) {
         match self {
             // The test problems that are not dense write straight into the storage, whatever
-            // structure the view claims. No other line of the race uses a hidden item.
+            // structure the view claims. The race uses a hidden item only for such views.
             Self::TestSet(problem) => {
                 problem.jacobian(t, y, &mut JacobianMut::new(y.len(), &Structure::Dense, values));
             }
             Self::Functions { jacobian: Some(jacobian), .. } => jacobian(t, y, values),
-            Self::Functions { jacobian: None, .. } => values.fill(f64::NAN),
+            Self::Functions { jacobian: None, .. } | Self::Implicit(_) => values.fill(f64::NAN),
         }
     }
 }

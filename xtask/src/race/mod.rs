@@ -21,7 +21,7 @@ use crate::workspace::{self, cargo};
 
 const PAGE: &str = "performance.md";
 /// Each names a file of results, and a passage of the page.
-const BENCH_TABLES: [&str; 2] = ["summary", "non-stiff"];
+const BENCH_TABLES: [&str; 3] = ["summary", "non-stiff", "implicit"];
 const CORPUS_TABLES: [&str; 4] = ["corpus-speed", "corpus-robust", "corpus-fit", "corpus-wide"];
 
 pub fn bench(options: &Bench) -> Outcome {

@@ -6,6 +6,7 @@ use ode_problems::{
 };
 
 use super::burgers::burgers;
+use super::implicit;
 use super::non_stiff::{lorenz, toda};
 use super::task::{Group, Task};
 use crate::Result;
@@ -15,15 +16,17 @@ use crate::problem::{Equations, Layout, Pattern, Problem};
 /// The problems that are named, alone or by their group, or all those of the tables.
 pub fn select(names: &[String]) -> Result<Vec<Task>> {
     let mut tasks = all()?;
+    tasks.extend(implicit::all()?);
     let answers = |task: &Task, name: &String| {
         [&task.problem.name, task.group.name()].iter().any(|own| own.eq_ignore_ascii_case(name))
     };
     if let Some(name) = names.iter().find(|name| !tasks.iter().any(|task| answers(task, name))) {
         let known: Vec<_> = tasks.iter().map(|task| task.problem.name.to_lowercase()).collect();
         let known = known.join(", ");
-        return Err(
-            format!("no problem `{name}`; choose from small, large, non-stiff, {known}").into()
-        );
+        return Err(format!(
+            "no problem `{name}`; choose from small, large, non-stiff, implicit, {known}"
+        )
+        .into());
     }
     tasks.retain(|task| match names {
         [] => task.group != Group::Extra,
@@ -90,6 +93,9 @@ fn pattern(problem: &TestProblem) -> Pattern {
 /// Compares each entry with a central difference. A Jacobian in a wrong layout would only slow the
 /// solvers down, some more than others, and so void the race without a sign.
 fn check_jacobian(task: &Task) -> Result<()> {
+    if let Some(implicit) = task.problem.implicit() {
+        return implicit::check(task, implicit);
+    }
     let call = Call::new(&task.problem, task.request(1.0, f64::INFINITY));
     if call.request.jacobian == Jacobian::Differences {
         return Ok(());

@@ -6,6 +6,7 @@
 
 mod burgers;
 mod catalogue;
+mod implicit;
 mod measure;
 mod non_stiff;
 mod plot;
@@ -33,9 +34,11 @@ pub fn run(options: &Bench, field: &Field, home: &Path) -> Result<()> {
         }
         heats.push(heat);
     }
-    for (file, table) in
-        [("summary.md", report::stiff(&heats)), ("non-stiff.md", report::non_stiff(&heats))]
-    {
+    for (file, table) in [
+        ("summary.md", report::stiff(&heats)),
+        ("non-stiff.md", report::non_stiff(&heats)),
+        ("implicit.md", report::implicit(&heats)),
+    ] {
         if !table.is_empty() {
             println!("{table}");
         }
@@ -49,15 +52,18 @@ pub fn run(options: &Bench, field: &Field, home: &Path) -> Result<()> {
 
 fn entrants(task: &Task, options: &Bench, field: &Field) -> Result<Vec<Entrant>> {
     let (foreign, diffsol) = peers(task);
-    let peers = foreign.iter().filter(|_| options.all_peers).chain([&diffsol]);
+    let peers = foreign.iter().filter(|_| options.all_peers).chain(&diffsol);
     let peers = peers.map(|&peer| field.enter(peer, &task.problem));
     peers.chain(options.methods.iter().map(|method| solvers::with_method(method))).collect()
 }
 
 /// The C and Fortran peers, and diffsol, each with the linear algebra that suits the problem.
-fn peers(task: &Task) -> (&'static [Solver], Solver) {
+fn peers(task: &Task) -> (&'static [Solver], Option<Solver>) {
     use Solver::*;
-    match (task.group, &task.problem.layout) {
+    if let Some(implicit) = task.problem.implicit() {
+        return (if implicit.algebraic.is_empty() { &[Ida] } else { &[Ida, IdaSuppressed] }, None);
+    }
+    let (foreign, diffsol): (&[_], _) = match (task.group, &task.problem.layout) {
         (Group::NonStiff, _) if task.is_small() => (&[Radau, Lsoda, Dop853], DiffsolTsit45),
         (Group::NonStiff, _) => (&[Lsoda, Dop853], DiffsolTsit45),
         // The other codes could only take the matrix as dense.
@@ -68,5 +74,6 @@ fn peers(task: &Task) -> (&'static [Solver], Solver) {
             &[RadauLapack, Radau5Lapack, RodasLapack, LsodaLapack, LsodeLapack, CvodeLapack],
             DiffsolFaer,
         ),
-    }
+    };
+    (foreign, Some(diffsol))
 }

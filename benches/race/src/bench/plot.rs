@@ -81,7 +81,7 @@ fn peer_colour(curve: &Curve) -> Option<RGBColor> {
         Code::Rodas | Code::Dop853 => RGBColor(0, 158, 115),
         Code::Lsoda => RGBColor(204, 121, 167),
         Code::Lsode | Code::Lsodes => RGBColor(230, 159, 0),
-        Code::Cvode => RGBColor(213, 94, 0),
+        Code::Cvode | Code::Ida => RGBColor(213, 94, 0),
         Code::Diffsol => RGBColor(140, 140, 140),
     })
 }

@@ -2,21 +2,35 @@
 
 use super::measure::Heat;
 use super::task::{Group, TARGETS};
-use crate::curve::{Curve, fastest, geometric_mean};
+use crate::call::Counts;
+use crate::curve::{Curve, Run, fastest, geometric_mean};
 use crate::entrant::Code;
 use crate::table::{Table, or_dash, ratio, time};
 
-/// The fastest peer beside each of our methods.
-pub fn stiff(heats: &[Heat]) -> Table {
+/// An empty table with a column for the fastest peer, and two for each of our methods.
+fn beside_fastest_peer(heats: &[Heat]) -> Table {
     let methods: Vec<_> = heats.iter().take(1).flat_map(ours).collect();
     let mut table = Table::new(["problem", "error", "fastest peer", "its time"]);
     table.and(methods.iter().flat_map(|method| [&method.solver, "ratio"]));
+    table
+}
 
+pub fn implicit(heats: &[Heat]) -> Table {
+    let mut table = beside_fastest_peer(heats);
+    heats
+        .iter()
+        .filter(|heat| heat.group == Group::Implicit)
+        .for_each(|heat| add_rows(&mut table, heat));
+    table
+}
+
+pub fn stiff(heats: &[Heat]) -> Table {
+    let mut table = beside_fastest_peer(heats);
     let small: Vec<&Heat> = heats.iter().filter(|heat| heat.group == Group::Small).collect();
     small.iter().for_each(|heat| add_rows(&mut table, heat));
     for error in TARGETS.into_iter().filter(|_| small.len() > 1) {
         table.row(["**geometric mean**", &format!("{error:e}"), "", ""]);
-        for method in 0..methods.len() {
+        for method in 0..ours(small[0]).count() {
             let ratios = small.iter().map(|heat| lead(heat, ours(heat).nth(method)?, error));
             let mean = ratios.collect::<Option<Vec<_>>>().and_then(|all| geometric_mean(&all));
             table.and([String::new(), format!("**{}**", ratio(mean))]);
@@ -42,7 +56,7 @@ fn among_direct_solvers(heat: &Heat) -> Option<Heat> {
 }
 
 fn add_rows(table: &mut Table, heat: &Heat) {
-    for error in TARGETS {
+    for &error in heat.group.targets() {
         let (peer, seconds) = fastest_peer(heat, error).unzip();
         table.row([&heat.problem, &format!("{error:e}")]);
         table.and([or_dash(peer.map(|peer| &peer.solver)), time(seconds)]);
@@ -91,13 +105,20 @@ pub fn every_solver(heats: &[Heat]) -> Table {
 }
 
 pub fn every_run(heats: &[Heat]) -> String {
-    let mut csv = String::from("problem,solver,rtol,error,seconds\n");
+    let mut csv = String::from(
+        "problem,solver,rtol,error,seconds,evaluations,steps,rejected,jacobians,factorizations\n",
+    );
     for heat in heats {
         for curve in &heat.curves {
             for run in &curve.runs {
+                let Run { rtol, error, seconds, evaluations, counts } = run;
+                let Counts { steps, rejected_steps, jacobians, factorizations } = counts;
                 csv += &format!(
-                    "{},{},{:.2e},{:.3e},{:.3e}\n",
-                    heat.problem, curve.solver, run.rtol, run.error, run.seconds
+                    "{},{},{rtol:.2e},{error:.3e},{seconds:.3e},",
+                    heat.problem, curve.solver
+                );
+                csv += &format!(
+                    "{evaluations},{steps},{rejected_steps},{jacobians},{factorizations}\n"
                 );
             }
         }

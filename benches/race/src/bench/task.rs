@@ -10,6 +10,8 @@ pub enum Group {
     Large,
     /// No solver is given a Jacobian or a structure, as no user would think of giving one.
     NonStiff,
+    /// Equations `F(t, y, y') = 0`, which only IDA takes.
+    Implicit,
     /// Runs only if it is named.
     Extra,
 }
@@ -20,14 +22,16 @@ impl Group {
             Self::Small => "small",
             Self::Large => "large",
             Self::NonStiff => "non-stiff",
+            Self::Implicit => "implicit",
             Self::Extra => "extra",
         }
     }
 
     /// The errors at which the solvers are compared, loosest first. Close encounters and chaos
     /// amplify rounding so much that the non-stiff problems cannot be solved to 1e-10.
+    /// The implicit ones are compared at the same errors.
     pub fn targets(self) -> &'static [f64] {
-        if self == Self::NonStiff { &TARGETS[..2] } else { &TARGETS }
+        if matches!(self, Self::NonStiff | Self::Implicit) { &TARGETS[..2] } else { &TARGETS }
     }
 }
 
@@ -38,7 +42,7 @@ pub struct Task {
     pub group: Group,
     /// The size below which a component's error counts as absolute.
     pub floor: f64,
-    /// The state at the end.
+    /// The state at the end, or its last components.
     pub reference: Vec<f64>,
 }
 

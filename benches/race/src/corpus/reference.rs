@@ -54,6 +54,11 @@ impl Reference {
         Ok(Self { floor, solutions })
     }
 
+    /// Whether no value lies below zero by more than the references are accurate.
+    pub fn is_non_negative(&self) -> bool {
+        self.solutions[0].iter().all(|&y| y >= -1e-9 * self.floor)
+    }
+
     fn read(file: &Path, n: usize) -> Option<Self> {
         let bytes = fs::read(file).ok()?;
         let numbers: Vec<f64> =

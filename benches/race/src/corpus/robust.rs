@@ -17,7 +17,7 @@ use crate::table::time;
 /// is too slow to be worth running.
 type Use = (Solver, Jacobian, usize, usize);
 
-const AS_PUBLISHED: [Use; 11] = [
+const AS_PUBLISHED: [Use; 13] = [
     (OdekitSparse, Given, OUTPUTS, usize::MAX),
     (OdekitSparse, Given, 1, usize::MAX),
     (OdekitSparse, Differences, OUTPUTS, usize::MAX),
@@ -25,6 +25,8 @@ const AS_PUBLISHED: [Use; 11] = [
     (Odekit, Given, OUTPUTS, 250),
     (Odekit, Differences, 1, 250),
     (OdekitDetect, Differences, OUTPUTS, 250),
+    (OdekitNonNegative, Given, OUTPUTS, usize::MAX),
+    (OdekitNonNegative, Differences, 1, 250),
     (CvodeKlu, Given, OUTPUTS, usize::MAX),
     (CvodeLapack, Differences, OUTPUTS, usize::MAX),
     (Lsoda, Differences, OUTPUTS, usize::MAX),
@@ -45,7 +47,9 @@ pub fn as_published(cases: &[(&Model, Reference)], field: &Field) -> Result<Ledg
     let mut ledger = Ledger::default();
     ledger.cases = cases.len();
     for (model, reference) in cases {
-        Trial::new(model, &AS_PUBLISHED, 1.0, field)?.run(0, reference, &mut ledger);
+        let mut uses = AS_PUBLISHED.to_vec();
+        uses.retain(|&(solver, ..)| solver != OdekitNonNegative || reference.is_non_negative());
+        Trial::new(model, &uses, 1.0, field)?.run(0, reference, &mut ledger);
     }
     Ok(ledger)
 }

@@ -10,7 +10,7 @@ use sundials_sys::*;
 use super::lapack;
 use crate::call::{Call, Counts, Failure, MAX_STEPS, Outcome};
 use crate::entrant::{Code, Entrant};
-use crate::problem::Layout;
+use crate::problem::{Layout, Pattern};
 
 /// KLU's code for the AMD ordering, which fills in less on grids than CVODE's default of COLAMD.
 const AMD: i32 = 0;
@@ -32,7 +32,12 @@ pub fn entrant(linear: Linear) -> crate::Result<Entrant> {
         Linear::Klu => (Code::Cvode, " + KLU"),
         Linear::Gmres => (Code::CvodeGmres, ""),
     };
-    // A program makes one context for all its solves, so this one is neither timed nor freed.
+    let context = context()?;
+    Ok(Entrant::new(code, suffix, Box::new(move |call| solve(context, linear, call))))
+}
+
+/// A program makes one context for all its solves, so this one is neither timed nor freed.
+pub fn context() -> crate::Result<SUNContext> {
     let mut context = ptr::null_mut();
     // SAFETY: the context is used only once it has been created.
     let failed = unsafe {
@@ -42,7 +47,7 @@ pub fn entrant(linear: Linear) -> crate::Result<Entrant> {
     if failed {
         return Err("SUNDIALS could not create a context".into());
     }
-    Ok(Entrant::new(code, suffix, Box::new(move |call| solve(context, linear, call))))
+    Ok(context)
 }
 
 fn solve(context: SUNContext, linear: Linear, call: &Call) -> Result<Outcome, Failure> {
@@ -122,7 +127,7 @@ fn check(flag: i32) -> Result<(), Failure> {
 ///
 /// # Safety
 /// `state` must be a serial vector of the problem's size, and `pivots` must outlive the solver.
-unsafe fn linear_algebra(
+pub unsafe fn linear_algebra(
     context: SUNContext,
     linear: Linear,
     call: &Call,
@@ -170,7 +175,7 @@ unsafe fn linear_algebra(
 
 /// # Safety
 /// `vector` must be a serial vector.
-unsafe fn data(vector: N_Vector) -> *mut f64 {
+pub unsafe fn data(vector: N_Vector) -> *mut f64 {
     // SAFETY: that is the content of a serial vector; C programs read it by the macro NV_DATA_S.
     unsafe { (*(*vector).content.cast::<_N_VectorContent_Serial>()).data }
 }
@@ -206,15 +211,8 @@ unsafe extern "C" fn jacobian(
                 let values = slice::from_raw_parts_mut(SUNBandMatrix_Data(matrix), length);
                 call.jacobian(t, y, &mut values[lower..]);
             }
-            // Zeroing a sparse matrix erases its pattern too.
             Layout::Sparse(pattern) if SUNMatGetID(matrix) == SUNMatrix_ID_SUNMATRIX_SPARSE => {
-                let targets =
-                    [SUNSparseMatrix_IndexPointers(matrix), SUNSparseMatrix_IndexValues(matrix)];
-                for (target, source) in targets.into_iter().zip([&pattern.starts, &pattern.rows]) {
-                    source.iter().enumerate().for_each(|(k, &index)| *target.add(k) = index as _);
-                }
-                let values = SUNSparseMatrix_Data(matrix);
-                call.jacobian(t, y, slice::from_raw_parts_mut(values, pattern.rows.len()));
+                call.jacobian(t, y, sparse_values(matrix, pattern));
             }
             _ => {
                 let values = slice::from_raw_parts_mut(SUNDenseMatrix_Data(matrix), call.n.pow(2));
@@ -223,6 +221,21 @@ unsafe extern "C" fn jacobian(
         }
     }
     0
+}
+
+/// Writes the pattern, which zeroing a sparse matrix erases too, and returns the values.
+///
+/// # Safety
+/// `matrix` must be sparse and of the size of the pattern, and must outlive the result.
+pub unsafe fn sparse_values<'m>(matrix: SUNMatrix, pattern: &Pattern) -> &'m mut [f64] {
+    // SAFETY: by the caller's word.
+    unsafe {
+        let targets = [SUNSparseMatrix_IndexPointers(matrix), SUNSparseMatrix_IndexValues(matrix)];
+        for (target, source) in targets.into_iter().zip([&pattern.starts, &pattern.rows]) {
+            source.iter().enumerate().for_each(|(k, &index)| *target.add(k) = index as _);
+        }
+        slice::from_raw_parts_mut(SUNSparseMatrix_Data(matrix), pattern.rows.len())
+    }
 }
 
 extern "C" fn lapack_kind(_: SUNLinearSolver) -> SUNLinearSolver_Type {

@@ -7,6 +7,8 @@ mod diffsol;
 mod fortran;
 mod hairer;
 #[cfg(feature = "all-peers")]
+mod ida;
+#[cfg(feature = "all-peers")]
 mod lapack;
 mod odepack;
 mod ours;
@@ -14,7 +16,7 @@ mod ours;
 use std::path::PathBuf;
 
 use self::fortran::{Libraries, Lu};
-use self::ours::Sparsity;
+use self::ours::Declaration;
 pub use self::ours::with_method;
 use crate::Result;
 use crate::entrant::Entrant;
@@ -39,9 +41,10 @@ impl Field {
     pub fn enter(&self, solver: Solver, problem: &Problem) -> Result<Entrant> {
         let libraries = |lu: Lu| Libraries::new(&self.fortran, lu, problem.n());
         match solver {
-            Solver::Odekit => Ok(ours::by_default(Sparsity::Undeclared)),
-            Solver::OdekitSparse => Ok(ours::by_default(Sparsity::Declared)),
-            Solver::OdekitDetect => Ok(ours::by_default(Sparsity::Detected)),
+            Solver::Odekit => Ok(ours::by_default(Declaration::Nothing)),
+            Solver::OdekitSparse => Ok(ours::by_default(Declaration::Pattern)),
+            Solver::OdekitDetect => Ok(ours::by_default(Declaration::Detection)),
+            Solver::OdekitNonNegative => Ok(ours::by_default(Declaration::NonNegative)),
             #[cfg(feature = "all-peers")]
             Solver::Cvode => cvode::entrant(cvode::Linear::Own),
             #[cfg(feature = "all-peers")]
@@ -50,6 +53,10 @@ impl Field {
             Solver::CvodeKlu => cvode::entrant(cvode::Linear::Klu),
             #[cfg(feature = "all-peers")]
             Solver::CvodeGmres => cvode::entrant(cvode::Linear::Gmres),
+            #[cfg(feature = "all-peers")]
+            Solver::Ida | Solver::IdaSuppressed => ida::entrant(solver == Solver::IdaSuppressed),
+            #[cfg(not(feature = "all-peers"))]
+            Solver::Ida | Solver::IdaSuppressed => Err("IDA needs the feature `all-peers`".into()),
             #[cfg(not(feature = "all-peers"))]
             Solver::Cvode | Solver::CvodeLapack | Solver::CvodeKlu | Solver::CvodeGmres => {
                 Err("CVODE needs the feature `all-peers`".into())

@@ -9,7 +9,7 @@ use crate::problem::{Callbacks, Definition, System};
 use crate::settings::Settings;
 use crate::solution::Recorder;
 use crate::stepping::method::{Build, Inconsistency, Setup};
-use crate::{Error, ErrorKind, Save, Solution, Status};
+use crate::{Error, Save, Solution, Status};
 
 /// The time at which a run over an infinite span is given up. Its square is still finite.
 const HORIZON: f64 = 1e150;
@@ -364,22 +364,7 @@ impl<'a> Driver<'a> {
     #[cold]
     pub fn explain(&self, error: Error, recorder: Recorder<'_>) -> Error {
         let partial = recorder.finish(self.time(), self.state(), Status::Unfinished, self.stats());
-        // An algebraic equation whose solution is negative has none that the iteration could find.
-        let is_at_zero = |&i: &usize| self.state()[i] <= self.control.tolerance.asked(i, 0.0);
-        let may_be_negative = self.system.non_negative.0.iter().any(is_at_zero)
-            && matches!(
-                error.kind(),
-                ErrorKind::NewtonFailure
-                    | ErrorKind::StepTooSmall
-                    | ErrorKind::SingularMatrix
-                    | ErrorKind::Inconsistent
-                    | ErrorKind::StepLimit
-            );
-        let hint = "a `non_negative` component is at zero here, and the model may drive it below";
-        error
-            .with_hint(may_be_negative.then_some(hint))
-            .at(self.time(), self.control.last_attempt)
-            .with_partial(partial)
+        error.at(self.time(), self.control.last_attempt).with_partial(partial)
     }
 
     fn status(&self) -> Status {
@@ -399,7 +384,6 @@ impl<'a> Driver<'a> {
             _ => ("max_step", limits.max_step),
         };
         let (steps, limit) = (self.control.clock.remaining(target) / size, limits.steps);
-
         // A run that is cheap to follow up to a low limit is followed, for its partial solution.
         if steps > limit as f64 + 1.0 && limit > 100_000 && !self.may_end_early() {
             return Err(Cause::TooManySteps { argument, steps, limit }.into());

@@ -1,120 +1,48 @@
-//! Andrews' squeezing mechanism: seven bodies in three closed loops, `M(q) q'' = f - Gᵀλ` with
-//! `g(q) = 0`, of index 3.
-//!
-//! The equations and their data are those of Hairer & Wanner II, VII.7, and the solution is that of
-//! the Test Set for IVP Solvers 2.4 (F. Mazzia and C. Magherini, University of Bari, 2008).
+//! Andrews' squeezing mechanism, in two forms.
 
-use std::f64::consts::{FRAC_PI_2, PI};
-
-use odekit::{ErrorKind, Ivp, JacobianMut};
+use odekit::{ErrorKind, ImplicitIvp, Ivp};
 
 use crate::common::*;
+use crate::models::andrews::{self, END, FINAL_ANGLES};
 
-const MASSES: [f64; 7] = [0.04325, 0.00365, 0.02373, 0.00706, 0.07050, 0.00706, 0.05498];
-const INERTIAS: [f64; 7] = [2.194e-6, 4.410e-7, 5.255e-6, 5.667e-7, 1.169e-5, 5.667e-7, 1.912e-5];
-/// The fixed points at which the three loops end.
-const ANCHORS: [[f64; 2]; 3] = [[-0.03635, 0.03273], [-0.06934, -0.00227], [-0.06934, -0.00227]];
-/// Each link has the loops that it is part of, the angles that add up to its direction, a constant
-/// angle besides, and its length.
-const LINKS: [(&[usize], &[usize], f64, f64); 7] = [
-    (&[0, 1, 2], &[0], 0.0, 0.007),
-    (&[0, 1, 2], &[0, 1], PI, 0.028),
-    (&[0], &[2], FRAC_PI_2, 0.035),
-    (&[1], &[3, 4], FRAC_PI_2, 0.02),
-    (&[1], &[4], PI, 0.04),
-    (&[2], &[5, 6], PI, 0.02),
-    (&[2], &[6], FRAC_PI_2, 0.04),
-];
-
-/// A body that is hinged to a carrier, which turns about a fixed point.
-struct Pair {
-    carrier: usize,
-    body: usize,
-    /// The squared distance of the carrier's centre of mass from the fixed point.
-    carrier_centre: f64,
-    /// The distances of the hinge from the fixed point, and of the body's centre of mass from the hinge.
-    hinge: f64,
-    centre: f64,
-    /// The angle between those two lines when the body's coordinate is zero.
-    phase: f64,
-}
-
-#[rustfmt::skip]
-const PAIRS: [Pair; 3] = [
-    Pair { carrier: 0, body: 1, carrier_centre: 0.00092 * 0.00092, hinge: 0.007, centre: 0.0115, phase: PI },
-    Pair { carrier: 4, body: 3, carrier_centre: 0.02308 * 0.02308 + 0.00916 * 0.00916, hinge: 0.04, centre: 0.00579, phase: -FRAC_PI_2 },
-    Pair { carrier: 6, body: 5, carrier_centre: 0.01228 * 0.01228 + 0.00449 * 0.00449, hinge: 0.04, centre: 0.00579, phase: FRAC_PI_2 },
-];
-
-/// The state has the 7 angles, their 7 rates and the 6 multipliers.
-fn mass(_: f64, q: &[f64], m: &mut JacobianMut<'_>) {
-    (0..7).for_each(|i| m.set(i, i, 1.0));
-    m.set(9, 9, MASSES[2] * 0.01874_f64.hypot(0.01043).powi(2) + INERTIAS[2]);
-    for Pair { carrier, body, carrier_centre, hinge, centre, phase } in PAIRS {
-        let own = MASSES[body] * centre * centre + INERTIAS[body];
-        let coupling = MASSES[body] * hinge * centre * (q[body] + phase).cos();
-        let rigid =
-            MASSES[carrier] * carrier_centre + INERTIAS[carrier] + MASSES[body] * hinge * hinge;
-        m.set(7 + body, 7 + body, own);
-        m.set(7 + body, 7 + carrier, own + coupling);
-        m.set(7 + carrier, 7 + body, own + coupling);
-        m.set(7 + carrier, 7 + carrier, own + 2.0 * coupling + rigid);
-    }
-}
-
-fn rhs(_: f64, y: &[f64], f: &mut [f64]) {
-    let (q, v, multipliers) = (&y[..7], &y[7..14], &y[14..]);
-    f[..7].copy_from_slice(v);
-    let (forces, gaps) = f[7..].split_at_mut(7);
-    for Pair { carrier, body, hinge, centre, phase, .. } in PAIRS {
-        let coupling = MASSES[body] * hinge * centre * (q[body] + phase).sin();
-        forces[carrier] = coupling * v[body] * (v[body] + 2.0 * v[carrier]);
-        forces[body] = -coupling * v[carrier] * v[carrier];
-    }
-    // A motor drives the crank, and a spring holds the third body.
-    forces[0] += 0.033;
-    let (sin, cos) = q[2].sin_cos();
-    let arm = [0.02 * cos + 0.018 * sin, 0.02 * sin - 0.018 * cos];
-    let spring = [ANCHORS[0][0] + arm[0] - 0.014, ANCHORS[0][1] + arm[1] - 0.072];
-    let tension = 4530.0 * (1.0 - 0.07785 / spring[0].hypot(spring[1]));
-    forces[2] = tension * (spring[0] * arm[1] - spring[1] * arm[0]);
-
-    gaps.iter_mut().zip(ANCHORS.as_flattened()).for_each(|(gap, anchor)| *gap = -anchor);
-    for (loops, angles, phase, length) in LINKS {
-        let (sin, cos) = (phase + angles.iter().map(|&i| q[i]).sum::<f64>()).sin_cos();
-        for k in loops {
-            gaps[2 * k] += length * cos;
-            gaps[2 * k + 1] += length * sin;
-            let torque = length * (cos * multipliers[2 * k + 1] - sin * multipliers[2 * k]);
-            angles.iter().for_each(|&i| forces[i] -= torque);
-        }
-    }
-}
-
-fn squeezer(first_angle: f64) -> Ivp<'static> {
-    let mut y0 = vec![first_angle, 0.0, 0.455_279_819_163_070_4, 0.222_668_390_165_885_88];
-    y0.extend([0.487_364_979_543_842_55, -0.222_668_390_165_885_88, 1.230_547_444_549_821_2]);
-    y0.resize(20, 0.0);
-    y0[14..16].copy_from_slice(&[98.566_870_396_241_09, -6.122_688_344_255_663]);
+/// The form of index 3, whose state has the angles, their rates and the multipliers.
+fn squeezer(offset: f64) -> Ivp<'static> {
+    let rhs = |_: f64, y: &[f64], f: &mut [f64]| {
+        f[..7].copy_from_slice(&y[7..14]);
+        let (forces, gaps) = f[7..].split_at_mut(7);
+        andrews::forces([&y[..7], &y[7..14], &y[14..]], None, forces, gaps);
+    };
+    let mut y0 = [&andrews::ANGLES[..], &[0.0; 7], &andrews::MULTIPLIERS].concat();
+    y0[0] += offset;
     let index = [[1; 7], [2; 7], [3; 7]].as_flattened()[..20].to_vec();
-    Ivp::new(rhs, (0.0, 0.03), y0).mass_function(mass).dae_index(index)
+    Ivp::new(rhs, (0.0, END), y0).dae_index(index).mass_function(|_, q, m| {
+        (0..7).for_each(|i| m.set(i, i, 1.0));
+        andrews::mass(q, |i, j, value| m.set(7 + i, 7 + j, value));
+    })
 }
 
 #[test]
 fn the_squeezer_reaches_its_published_angles() {
-    #[rustfmt::skip]
-    let exact = [
-        15.810_771_196_299_04, -15.756_371_059_842_98, 0.040_822_240_130_731_01, -0.534_730_116_322_694_8,
-        0.524_409_965_880_530_4, 0.534_730_116_322_694_8, 1.048_080_741_042_263,
-    ];
     for tolerance in [1e-4, 1e-6, 1e-8] {
-        let run =
-            radau().rtol(tolerance).atol(tolerance).solve(squeezer(-0.061_713_890_014_276_45));
-        assert_near(&run.unwrap().final_state()[..7], &exact, 100.0 * tolerance);
+        let run = radau().rtol(tolerance).atol(tolerance).solve(squeezer(0.0)).unwrap();
+        assert_near(&run.final_state()[..7], &FINAL_ANGLES, 100.0 * tolerance);
     }
 }
 
 #[test]
 fn loops_that_do_not_close_are_refused() {
-    assert_eq!(radau().solve(squeezer(0.0)).unwrap_err().kind(), ErrorKind::Inconsistent);
+    assert_eq!(radau().solve(squeezer(0.06)).unwrap_err().kind(), ErrorKind::Inconsistent);
+}
+
+#[test]
+fn the_implicit_form_finds_its_own_multipliers() {
+    for tolerance in [1e-4, 1e-6, 1e-8] {
+        let y0 = [&[0.0; 13][..], &andrews::ANGLES].concat();
+        let ivp =
+            ImplicitIvp::new(|_, y, yp, f| andrews::residual(y, yp, f), (0.0, END), y0, [0.0; 20]);
+        let run =
+            radau().rtol(tolerance).atol(tolerance).solve(ivp.repair_initial_values()).unwrap();
+        assert_near(&run.state(0)[..6], &andrews::MULTIPLIERS, tolerance);
+        assert_near(&run.final_state()[13..], &FINAL_ANGLES, 100.0 * tolerance);
+    }
 }

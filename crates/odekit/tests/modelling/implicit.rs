@@ -6,6 +6,7 @@ use odekit::{
 };
 
 use crate::common::*;
+use crate::models::amplifier;
 
 /// A problem of the test set as `M y' - f = 0`, with zeros for its initial rate.
 fn restated<'a>(
@@ -20,21 +21,6 @@ fn restated<'a>(
     ImplicitIvp::new(residual, problem.span(), y0, vec![0.0; y0.len()])
 }
 
-/// The currents through the five capacitors of the transistor amplifier, as row `i` has them.
-fn amplifier_mass(yp: &[f64], i: usize) -> f64 {
-    let (capacity, other) = [
-        (1e-6, yp[1]),
-        (1e-6, yp[0]),
-        (2e-6, 0.0),
-        (3e-6, yp[4]),
-        (3e-6, yp[3]),
-        (4e-6, 0.0),
-        (5e-6, yp[7]),
-        (5e-6, yp[6]),
-    ][i];
-    capacity * (other - yp[i])
-}
-
 #[test]
 fn the_transistor_amplifier_reaches_its_published_voltages() {
     let problem = ode_problems::transamp();
@@ -43,8 +29,8 @@ fn the_transistor_amplifier_reaches_its_published_voltages() {
             let solver = Solver::new(method).rtol(rtol).atol(atol);
             let explicit = solver.solve(problem.ivp_without_jacobian()).unwrap().stats();
             for ivp in [
-                restated(&problem, amplifier_mass),
-                restated(&problem, amplifier_mass).banded(2, 1),
+                restated(&problem, amplifier::mass_times),
+                restated(&problem, amplifier::mass_times).banded(2, 1),
             ] {
                 let run =
                     solver.solve(ivp).unwrap_or_else(|error| panic!("{method:?}, {rtol}: {error}"));

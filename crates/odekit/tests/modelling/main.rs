@@ -4,6 +4,7 @@ mod andrews;
 mod common;
 mod fallible;
 mod implicit;
+mod models;
 mod non_negative;
 mod schedules;
 mod stepping;

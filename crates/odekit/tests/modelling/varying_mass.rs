@@ -1,12 +1,11 @@
 //! Mass matrices that depend on the time and the state.
 
-use std::f64::consts::PI;
-
 use odekit::{
     ErrorKind, Event, ImplicitIvp, Ivp, JacobianMut, Save, SecondOrderIvp, SendProblem, Solver,
 };
 
 use crate::common::*;
+use crate::models::plate::Plate;
 
 #[test]
 fn a_mass_may_depend_on_the_time() {
@@ -70,45 +69,9 @@ fn a_double_pendulum_keeps_its_energy() {
     }
 }
 
-/// Conduction on a square grid with the heat capacity `1 + u²`, and a source that makes the
-/// temperature decay as `exp(-t)` in the shape of the slowest mode.
-struct Plate {
-    side: usize,
-    shape: Vec<f64>,
-}
-
 impl Plate {
-    fn new(side: usize) -> Self {
-        let wave = |i: usize| (PI * (i + 1) as f64 / (side + 1) as f64).sin();
-        Self {
-            side,
-            shape: (0..side * side).map(|k| 2.0 * wave(k % side) * wave(k / side)).collect(),
-        }
-    }
-
-    fn neighbours(&self, k: usize) -> impl Iterator<Item = usize> {
-        let (side, x, y) = (self.side, k % self.side, k / self.side);
-        let all = [
-            (x > 0, k.wrapping_sub(1)),
-            (x + 1 < side, k + 1),
-            (y > 0, k.wrapping_sub(side)),
-            (y + 1 < side, k + side),
-        ];
-        all.into_iter().filter_map(|(exists, k)| exists.then_some(k))
-    }
-
     fn pattern(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..self.shape.len()).flat_map(|i| self.neighbours(i).chain([i]).map(move |j| (i, j)))
-    }
-
-    fn heating(&self, t: f64, u: &[f64], f: &mut [f64]) {
-        let (cells, decay) = ((self.side + 1) as f64, (-t).exp());
-        let eigenvalue = 8.0 * (cells * (0.5 * PI / cells).sin()).powi(2);
-        for (k, f) in f.iter_mut().enumerate() {
-            let (exact, around) =
-                (decay * self.shape[k], self.neighbours(k).map(|j| u[j]).sum::<f64>());
-            *f = cells * cells * (around - 4.0 * u[k]) + (eigenvalue - 1.0 - exact * exact) * exact;
-        }
+        (0..self.shape.len()).flat_map(|i| self.stencil(i).map(move |j| (i, j)))
     }
 
     fn with_mass(&self) -> Ivp<'_> {
@@ -117,10 +80,7 @@ impl Plate {
     }
 
     fn implicit(&self) -> ImplicitIvp<'_> {
-        let residual = |t: f64, u: &[f64], up: &[f64], f: &mut [f64]| {
-            self.heating(t, u, f);
-            (0..u.len()).for_each(|k| f[k] = (1.0 + u[k] * u[k]) * up[k] - f[k]);
-        };
+        let residual = |t: f64, u: &[f64], up: &[f64], f: &mut [f64]| self.residual(t, u, up, f);
         ImplicitIvp::new(residual, (0.0, 1.0), &self.shape[..], vec![0.0; self.shape.len()])
     }
 
