@@ -16,14 +16,17 @@ const LARGE: f64 = 1e-2;
 const SMALL: f64 = 1e-7;
 /// A matrix holds if it has this relative error, which adds as much to the contraction rate.
 const ACCURACY: f64 = 1e-3;
-/// The rounds of differences: one that finds the sizes and one that uses them, for each increment.
-const ROUNDS: usize = 4;
+/// The rounds of differences. The first takes the columns that are known to vary. Then each
+/// increment has one that finds the sizes, and one that uses them.
+const ROUNDS: usize = 5;
 
 pub(super) struct ByRate {
     /// The matrix, stored as the structure says.
     values: Vec<f64>,
     /// It is made at the first differences.
     colouring: Option<Colouring>,
+    /// Whether each column had changed when it was last taken.
+    varies: Vec<bool>,
     /// The share of its size by which a rate is changed.
     increment: f64,
     /// The size of each rate, at which its term would be as large as all the terms of an equation:
@@ -46,6 +49,7 @@ impl ByRate {
         Ok(Some(Box::new(Self {
             values: budget.zeros(rows, columns, Purpose::Matrix)?,
             colouring: None,
+            varies: budget.zeros(n, 1, Purpose::Workspace)?,
             increment: LARGE,
             sizes: budget.vector(n)?,
             terms: budget.vector(n)?,
@@ -88,15 +92,18 @@ impl ByRate {
         self.defect.copy_from_slice(&self.changed);
         // A rate of unknown size is changed by what moves its component by the tolerance in a step.
         let unit = |j: usize| 1.0 / (pencil.weights[j] * h);
-        for round in 0..ROUNDS {
+        for round in usize::from(!self.varies.contains(&true))..ROUNDS {
             self.measure_sizes(point.y, pencil);
             if self.colouring.is_some() && self.holds(system, point, pencil, unit)? {
                 break;
             }
-            if round == ROUNDS / 2 && self.increment == LARGE {
+            if round == ROUNDS - 2 && self.increment == LARGE {
                 self.increment = SMALL;
                 self.values.fill(0.0);
                 self.measure_sizes(point.y, pencil);
+            }
+            if round > 0 {
+                self.varies.fill(true);
             }
             self.differentiate(system, point, pencil, unit)?;
         }
@@ -167,6 +174,7 @@ impl ByRate {
         Ok(self.changed.iter().zip(&self.terms).all(|(error, allowed)| error.abs() <= *allowed))
     }
 
+    /// Takes the columns that may vary, and those that share an evaluation with them.
     fn differentiate(
         &mut self,
         system: &mut System<'_>,
@@ -178,6 +186,9 @@ impl ByRate {
         let share = self.increment;
         for colour in 0..colouring.colours() {
             let columns = colouring.columns(colour);
+            if !columns.clone().any(|j| self.varies[j]) {
+                continue;
+            }
             self.evaluate(system, point, |rate, sizes| {
                 columns
                     .clone()
@@ -187,14 +198,17 @@ impl ByRate {
                 let change = increment(share, self.sizes[j], unit(j)).copysign(self.rate[j]);
                 let (reciprocal, mut previous) =
                     (1.0 / ((self.rate[j] + change) - self.rate[j]), usize::MAX);
+                self.varies[j] = false;
                 structure.for_each_in_column(*n, j, |i, place| {
                     // An entry that was declared twice is the sum of its two values.
                     let is_repeated = std::mem::replace(&mut previous, i) == i;
-                    self.values[place] = if is_repeated {
+                    let value = if is_repeated {
                         0.0
                     } else {
                         (self.defect[i] - self.changed[i]) * reciprocal
                     };
+                    let former = std::mem::replace(&mut self.values[place], value);
+                    self.varies[j] |= (value - former).abs() > SMALL * value.abs();
                 });
             }
         }

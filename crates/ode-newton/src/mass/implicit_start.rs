@@ -119,7 +119,7 @@ impl Constraints for ImplicitStart {
 impl ImplicitStart {
     pub fn new(system: &System<'_>, setup: &mut Setup) -> Result<Self, Error> {
         let jacobian = Jacobian::new(system, &mut setup.budget)?;
-        let projector = Projector::new(&jacobian.pencil(), setup)?;
+        let projector = Projector::new(system.dimension(), setup)?;
         let mut vector = || setup.budget.vector(system.dimension());
         let mut iterate = || -> Result<_, Error> {
             Ok(Iterate {

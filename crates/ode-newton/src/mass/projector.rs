@@ -21,7 +21,7 @@ const SHRINKING: f64 = 16.0;
 const MOST_SHRINKINGS: usize = 6;
 
 pub(super) struct Projector {
-    lu: ShiftedLu<f64>,
+    matrix: Matrix,
     pub tau: f64,
     /// The share that serves this system, once its index has been tested.
     share: Option<f64>,
@@ -39,18 +39,60 @@ pub(super) enum Fault {
     Fatal(Error),
 }
 
-/// A solve that fails leaves NaN, with which no iteration converges.
-fn solve(lu: &mut ShiftedLu<f64>, pencil: &Pencil<'_>, x: &mut [f64]) {
-    lu.solve(request(pencil), x).unwrap_or_else(|_| x.fill(f64::NAN));
+/// The matrix `M - τJ`.
+struct Matrix {
+    /// If `M` is diagonal and regular, it stands in for the whole, and this is its diagonal.
+    diagonal: Vec<f64>,
+    is_diagonal: bool,
+    /// The factors are made room for when they are first needed.
+    lu: Option<ShiftedLu<f64>>,
+    setup: Setup,
+}
+
+impl Matrix {
+    fn take_diagonal(&mut self, pencil: &Pencil<'_>) {
+        let positions = self.diagonal.len() - pencil.n;
+        self.diagonal.iter_mut().enumerate().for_each(|(i, m)| *m = f64::from(i < positions));
+        self.is_diagonal = true;
+        pencil.for_each_mass_entry(|i, j, m| {
+            self.diagonal[positions + i] += m;
+            self.is_diagonal &= i == j || m == 0.0;
+        });
+        self.is_diagonal &= !self.diagonal.contains(&0.0);
+    }
+
+    fn factor(
+        &mut self,
+        system: &System<'_>,
+        pencil: &Pencil<'_>,
+        tau: f64,
+    ) -> Result<(), Breakdown> {
+        let lu = match &mut self.lu {
+            Some(lu) => lu,
+            none => none
+                .insert(ShiftedLu::new(pencil, &mut Setup { budget: system.spare, ..self.setup })?),
+        };
+        lu.setup(pencil, &Shift::at(pencil, tau, 1))
+    }
+
+    /// A solve that fails leaves NaN, with which no iteration converges.
+    fn solve(&mut self, pencil: &Pencil<'_>, x: &mut [f64]) {
+        match self.lu.as_mut().filter(|_| !self.is_diagonal) {
+            Some(lu) => lu.solve(request(pencil), x).unwrap_or_else(|_| x.fill(f64::NAN)),
+            None => x.iter_mut().zip(&self.diagonal).for_each(|(x, m)| *x /= m),
+        }
+    }
 }
 
 impl Projector {
-    pub fn new(pencil: &Pencil<'_>, setup: &mut Setup) -> Result<Self, Error> {
-        let (lu, len, budget) =
-            (ShiftedLu::new(pencil, setup)?, pencil.dimension(), &mut setup.budget);
+    /// Room for a state of length `len`.
+    pub fn new(len: usize, setup: &mut Setup) -> Result<Self, Error> {
+        let diagonal = setup.budget.vector(len)?;
+        let matrix = Matrix { diagonal, is_diagonal: false, lu: None, setup: *setup };
+        let budget = &mut setup.budget;
         let rows = [budget.vector(len)?, budget.vector(len)?];
         Ok(Self {
-            lu,
+            matrix,
             tau: 0.0,
             share: None,
             has_hidden_equations: false,
@@ -92,6 +134,11 @@ impl Projector {
         weights: &[f64],
     ) -> Result<(), Fault> {
         let time_scale = self.measure(pencil, |j| 1.0 / weights[j]).min(system.time_unit());
+        self.matrix.take_diagonal(pencil);
+        if self.matrix.is_diagonal {
+            self.tau = SHARE * time_scale;
+            return Ok(());
+        }
         if let Some(share) = self.share {
             return self.factor(system, pencil, share * time_scale);
         }
@@ -101,7 +148,7 @@ impl Projector {
             for (i, work) in self.work.iter_mut().enumerate() {
                 *work = self.tau * (0.5 + scatter(i)) * self.rows[1][i];
             }
-            solve(&mut self.lu, pencil, &mut self.work);
+            self.matrix.solve(pencil, &mut self.work);
             let response = norm::weighted(&self.work, weights);
             if share <= SHARE && response <= 2.0 * former && self.is_idempotent(pencil, weights) {
                 self.share = Some(share);
@@ -154,7 +201,7 @@ impl Projector {
     ) -> Result<(), Fault> {
         system.stats.factorizations += 1;
         self.tau = tau;
-        self.lu.setup(pencil, &Shift::at(pencil, tau, 1)).map_err(|breakdown| match breakdown {
+        self.matrix.factor(system, pencil, tau).map_err(|breakdown| match breakdown {
             Breakdown::Fatal(error) => Fault::Fatal(error),
             Breakdown::Singular { column } => Fault::Undetermined(column),
             _ => Fault::Undetermined(0),
@@ -164,7 +211,7 @@ impl Projector {
     /// Replaces a defect by the change that it causes in a step of the implicit Euler method.
     pub fn change_for(&mut self, pencil: &Pencil<'_>, defect: &mut [f64]) {
         defect.iter_mut().for_each(|defect| *defect *= self.tau);
-        solve(&mut self.lu, pencil, defect);
+        self.matrix.solve(pencil, defect);
     }
 
     /// `Φ v`.
@@ -172,7 +219,7 @@ impl Projector {
         self.work.fill(0.0);
         if v.iter().any(|&v| v != 0.0) {
             pencil.add_mass_times(Portable, Transpose::No, v, &mut self.work);
-            solve(&mut self.lu, pencil, &mut self.work);
+            self.matrix.solve(pencil, &mut self.work);
         }
         &self.work
     }
