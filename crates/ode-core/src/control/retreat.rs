@@ -32,7 +32,9 @@ impl StepControl {
     ) -> Result<(), Error> {
         tracing::debug!(t = self.clock.time(), size = h.abs(), ?outcome, "step rejected");
         system.stats.rejected_steps += 1;
-        system.abandon_step();
+        if system.abandon_step(self.clock.time()) {
+            self.evaluate(system, self.now.slope_time)?;
+        }
         let has_factors =
             matches!(outcome, Ok(_) | Err(Setback::Diverged { .. } | Setback::Stalled { .. }));
         if self.is_adaptive() {

@@ -30,7 +30,7 @@ impl StepControl {
         (self.next_size, self.troubles.unresolved_since) = (None, None);
         self.confine(system);
         self.noise.forget(&mut self.tolerance);
-        system.abandon_step();
+        system.implicit.iter_mut().for_each(|implicit| implicit.rates.forget_step());
         self.now.carry.fill(0.0);
         self.velocity.fill(0.0);
         self.evaluate(system, t)?;

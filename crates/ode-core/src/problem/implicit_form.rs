@@ -42,8 +42,9 @@ pub struct Implicit {
     has_written_jacobian: bool,
     /// The row, the column and the storage position of each entry of the structure, row by row.
     places: Vec<(usize, usize, usize)>,
-    /// The last `∂F/∂y'`, and whether `M` has yet to follow it.
+    /// The last `∂F/∂y'`, its time, and whether `M` has yet to follow it.
     latest: Vec<f64>,
+    pub(super) latest_time: f64,
     is_outdated: bool,
 }
 
@@ -74,6 +75,7 @@ impl Implicit {
             written: budget.zeros(rows, blocks * columns, Purpose::Matrix)?,
             has_written_jacobian: false,
             latest: budget.zeros(rows, columns, Purpose::Matrix)?,
+            latest_time: f64::NAN,
             is_outdated: false,
             places,
         };
@@ -181,8 +183,9 @@ impl Implicit {
     }
 
     /// Takes note of a new `∂F/∂y'`, which is stored as the structure says, and writes its entries.
-    pub fn note_mass(&mut self, values: &[f64], entries: &mut [(usize, usize, f64)]) {
+    pub fn note_mass(&mut self, t: f64, values: &[f64], entries: &mut [(usize, usize, f64)]) {
         self.is_outdated |= self.latest != values;
+        self.latest_time = t;
         self.latest.copy_from_slice(values);
         entries.iter_mut().zip(self.entries()).for_each(|(entry, new)| *entry = new);
     }

@@ -291,7 +291,7 @@ impl System<'_> {
     }
 }
 
-/// What only equations that are not explicit have. For others, these do nothing.
+/// What equations that are not explicit need.
 impl System<'_> {
     /// Writes `M y' - F`, with the shown rate for `y'`.
     fn implicit_rhs(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), Error> {
@@ -299,6 +299,38 @@ impl System<'_> {
         if let (Some(implicit), Some(mass)) = (&mut self.implicit, &self.mass) {
             let rate = implicit.shown_rate();
             dy.iter_mut().enumerate().for_each(|(i, dy)| *dy += mass.row_times(i, rate));
+        }
+        Ok(())
+    }
+
+    /// Writes `τ` times the change of `M y' - f` when the state moves to `y` and the rate by
+    /// `change / τ`, from a point with this `slope`. Implicit equations answer with their true mass.
+    pub(crate) fn response(
+        &mut self,
+        t: f64,
+        [y, slope]: [&[f64]; 2],
+        (change, tau): (&[f64], f64),
+        response: &mut [f64],
+    ) -> Result<(), Error> {
+        let Some(implicit) = &mut self.implicit else {
+            self.rhs(t, y, response)?;
+            for (i, f) in response.iter_mut().enumerate() {
+                *f = self.mass_times(i, change) - tau * (*f - slope[i]);
+            }
+            return Ok(());
+        };
+        implicit.show_rate_at(t);
+        implicit
+            .shown_rate()
+            .iter_mut()
+            .zip(change)
+            .for_each(|(rate, change)| *rate += change / tau);
+        self.defect(t, y, response)?;
+        if let (Some(implicit), Some(mass)) = (&mut self.implicit, &self.mass) {
+            implicit.show_rate_at(t);
+            for (i, defect) in response.iter_mut().enumerate() {
+                *defect = tau * (slope[i] - mass.row_times(i, implicit.shown_rate()) - *defect);
+            }
         }
         Ok(())
     }
@@ -337,9 +369,12 @@ impl System<'_> {
         has_changed
     }
 
-    /// Gives up the attempted step.
+    /// Gives up the attempted step from `t`. If that took `∂F/∂y'` at its start, `M` follows it, and
+    /// this returns whether it has changed.
     #[inline]
-    pub(crate) fn abandon_step(&mut self) {
-        self.implicit.iter_mut().for_each(|implicit| implicit.rates.forget_step());
+    pub(crate) fn abandon_step(&mut self, t: f64) -> bool {
+        let Some(implicit) = &mut self.implicit else { return false };
+        implicit.rates.forget_step();
+        implicit.latest_time == t && self.settle(t)
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct ByRate {
     /// The share of its size by which a rate is changed.
     increment: f64,
     /// The size of each rate, at which its term would be as large as all the terms of an equation:
-    /// of each for the large increment, and of some for the small. It is zero if there is no such term.
+    /// of each for the large increment, and of some for the small.
     sizes: Vec<f64>,
     /// The sum of the magnitudes of the terms of each equation.
     terms: Vec<f64>,
@@ -73,8 +73,9 @@ impl ByRate {
             let h = if h == 0.0 { system.time_unit() } else { h.abs() };
             self.approximate(system, point, h, pencil)?;
         }
+        Setback::require_finite(&self.values, pencil.n)?;
         if let (Some(implicit), Some(entries)) = (&mut system.implicit, &mut pencil.mass) {
-            implicit.note_mass(&self.values, entries);
+            implicit.note_mass(point.t, &self.values, entries);
         }
         Ok(())
     }
@@ -90,24 +91,22 @@ impl ByRate {
         self.evaluate(system, point, |_, _| {})?;
         Setback::require_finite(&self.changed, pencil.n)?;
         self.defect.copy_from_slice(&self.changed);
-        // A rate of unknown size is changed by what moves its component by the tolerance in a step.
-        let unit = |j: usize| 1.0 / (pencil.weights[j] * h);
         for round in usize::from(!self.varies.contains(&true))..ROUNDS {
-            self.measure_sizes(point.y, pencil);
-            if self.colouring.is_some() && self.holds(system, point, pencil, unit)? {
+            self.measure_sizes(point.y, h, pencil);
+            if self.colouring.is_some() && self.holds(system, point, pencil)? {
                 break;
             }
             if round == ROUNDS - 2 && self.increment == LARGE {
                 self.increment = SMALL;
                 self.values.fill(0.0);
-                self.measure_sizes(point.y, pencil);
+                self.measure_sizes(point.y, h, pencil);
             }
             if round > 0 {
                 self.varies.fill(true);
             }
-            self.differentiate(system, point, pencil, unit)?;
+            self.differentiate(system, point, pencil)?;
         }
-        Setback::require_finite(&self.values, pencil.n)
+        Ok(())
     }
 
     /// Evaluates the defect with the rates that `change` makes of those at the point and their sizes.
@@ -127,6 +126,7 @@ impl ByRate {
     fn measure_sizes(
         &mut self,
         y: &[f64],
+        h: f64,
         PencilBuf { n, structure, values, weights, .. }: &PencilBuf,
     ) {
         self.terms.iter_mut().zip(&self.defect).for_each(|(terms, defect)| *terms = defect.abs());
@@ -145,6 +145,8 @@ impl ByRate {
                     size = choose(size, self.terms[i] / self.values[place].abs());
                 }
             });
+            // Without a term, the small increment moves the component by its tolerance in a step.
+            let size = if size.is_normal() { size } else { 1.0 / (SMALL * weights[j] * h) };
             self.sizes[j] = size.max(self.rate[j].abs());
         }
     }
@@ -155,9 +157,8 @@ impl ByRate {
         system: &mut System<'_>,
         point: &Point<'_>,
         PencilBuf { n, structure, .. }: &PencilBuf,
-        unit: impl Fn(usize) -> f64,
     ) -> Result<bool, Error> {
-        let change = |j: usize, size: f64| (1.0 + scatter(j)) * increment(SMALL, size, unit(j));
+        let change = |j: usize, size: f64| (1.0 + scatter(j)) * SMALL * size;
         self.evaluate(system, point, |rate, sizes| {
             (0..*n).for_each(|j| rate[j] += change(j, sizes[j]))
         })?;
@@ -180,7 +181,6 @@ impl ByRate {
         system: &mut System<'_>,
         point: &Point<'_>,
         PencilBuf { n, structure, .. }: &PencilBuf,
-        unit: impl Fn(usize) -> f64,
     ) -> Result<(), Error> {
         let colouring = self.colouring.take().unwrap_or_else(|| Colouring::new(structure, *n));
         let share = self.increment;
@@ -190,12 +190,10 @@ impl ByRate {
                 continue;
             }
             self.evaluate(system, point, |rate, sizes| {
-                columns
-                    .clone()
-                    .for_each(|j| rate[j] += increment(share, sizes[j], unit(j)).copysign(rate[j]));
+                columns.clone().for_each(|j| rate[j] += (share * sizes[j]).copysign(rate[j]));
             })?;
             for j in columns {
-                let change = increment(share, self.sizes[j], unit(j)).copysign(self.rate[j]);
+                let change = (share * self.sizes[j]).copysign(self.rate[j]);
                 let (reciprocal, mut previous) =
                     (1.0 / ((self.rate[j] + change) - self.rate[j]), usize::MAX);
                 self.varies[j] = false;
@@ -215,9 +213,4 @@ impl ByRate {
         self.colouring = Some(colouring);
         Ok(())
     }
-}
-
-/// The increment of a rate of this size. Without a size, the small increment is `unit`.
-fn increment(share: f64, size: f64, unit: f64) -> f64 {
-    share * if size.is_normal() { size } else { unit / SMALL }
 }

@@ -250,7 +250,7 @@ fn both_jacobians_can_be_checked() {
         Some((1, Some(4.0)))
     );
     // A wrong one costs iterations, but does not change the answer.
-    for factor in [1.0, 1.5] {
+    for factor in [1.0, 1.5, 1e3, 1e12] {
         assert_near(radau().solve(ivp(factor)).unwrap().final_state(), &[2f64.sqrt()], 1e-6);
     }
 }

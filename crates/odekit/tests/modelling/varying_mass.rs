@@ -27,6 +27,31 @@ fn a_mass_may_depend_on_the_time() {
     }
 }
 
+/// An iteration with the mass from before the fall would find no correction worth making.
+#[test]
+fn a_mass_that_falls_away_is_noticed() {
+    for heavy in [1e3_f64, 1e8, 1e16, 1e30] {
+        // The mass falls to 1 at once or exponentially, and ∫ dt / m is then known.
+        let sudden = move |t: f64| if t < 1.0 { heavy } else { 1.0 };
+        let gradual = move |t: f64| heavy.powf(1.0 - 0.5 * t);
+        let cases: [(&dyn Fn(f64) -> f64, f64); 2] =
+            [(&sudden, 1.0 / heavy + 1.0), (&gradual, 2.0 * (1.0 - 1.0 / heavy) / heavy.ln())];
+        for (mass, integral) in cases {
+            let with_mass = decay((0.0, 2.0)).mass_function(|t, _, m| m.set(0, 0, mass(t)));
+            let implicit = ImplicitIvp::new(
+                |t, y, yp, f| f[0] = mass(t) * yp[0] + y[0],
+                (0.0, 2.0),
+                [1.0],
+                [0.0],
+            );
+            for run in [radau().solve(with_mass), radau().solve(implicit)] {
+                let run = run.unwrap_or_else(|error| panic!("{heavy}, {integral}: {error}"));
+                assert_near(run.final_state(), &[(-integral).exp()], 1e-5);
+            }
+        }
+    }
+}
+
 #[test]
 fn a_free_particle_in_polar_coordinates_moves_in_a_line() {
     let forces = |_: f64, q: &[f64], v: &[f64], f: &mut [f64]| {

@@ -50,11 +50,7 @@ fn iterate_on(
         state[i] = y + error[i];
         error[i] = state[i] - y;
     }
-    system.rhs(step.t + step.h, state, removed)?;
-    let tau = filter.tau();
-    for (i, removed) in removed.iter_mut().enumerate() {
-        *removed = system.mass_times(i, error) - tau * (*removed - trial.end_slope[i]);
-    }
+    system.response(step.t + step.h, [state, &trial.end_slope], (error, filter.tau()), removed)?;
     filter.solve(system, removed)
 }
 
@@ -91,6 +87,26 @@ impl Stagnation {
                 let count = constraints.combine(residual, residuals);
                 (0..count).all(|k| residuals[k].abs() <= excused * changes[k].abs())
             })
+    }
+
+    /// Whether the mass that makes a residual small is really there. That of implicit equations
+    /// comes from an earlier step, and may have fallen away since.
+    #[inline]
+    fn is_mass_confirmed(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<bool, Error> {
+        let Candidate { system, step, trial, .. } = candidate;
+        if system.implicit.is_none() {
+            return Ok(true);
+        }
+        let [change, actual, ..] = self.scratch.vectors();
+        change
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, change)| *change = (0.5 + scatter(i)) / step.weights[i]);
+        let end = [&trial.end_state[..], &trial.end_slope];
+        system.response(step.t + step.h, end, (change, step.h), actual)?;
+        let is_there =
+            |i: usize| actual[i].abs() >= LEAST_PROGRESS * system.mass_times(i, change).abs();
+        Ok((0..change.len()).all(is_there))
     }
 
     /// Follows the next correction for [`END_SHARE`] of the tolerance. If a solution lies on the
@@ -178,7 +194,7 @@ impl Check for Stagnation {
         // those nothing better can be had.
         let is_fixed = candidate.step.goal.persistent;
         if !candidate.stepper.profile().iterates
-            || self.is_certain(candidate)
+            || (self.is_certain(candidate) && self.is_mass_confirmed(candidate)?)
             || (is_fixed && candidate.failures >= 3)
         {
             return Ok(0.0);
