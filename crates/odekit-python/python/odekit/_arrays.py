@@ -76,6 +76,6 @@ def is_complex(array: States) -> bool:
 def initial_state(y0: object) -> States:
     """Checks `y0`."""
     state = vector(y0, "`y0`", allow_complex=True)
-    if not np.isfinite(state).all():
+    if np.count_nonzero(np.isfinite(state)) < state.size:
         raise ValueError("All components of the initial state `y0` must be finite.")
     return state

@@ -4,6 +4,7 @@ There a function takes the time and one or two real vectors, and gives a real ve
 """
 
 import ctypes
+import functools
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -64,15 +65,7 @@ def compiled(function: Any, name: str, vectors: int) -> Compiled:
         address, user_data = _open_capsule(tuple.__getitem__(function, 0), declared)
     else:
         pointer = function.ctypes if _is_cfunc(function) else function
-        takes = tuple(pointer.argtypes or ())
-        fits = (
-            pointer.restype is None
-            and len(takes) == vectors + 3
-            and takes[0] is ctypes.c_double
-            and all(each in _POINTERS for each in takes[1:])
-        )
-        names = [getattr(each, "__name__", "void") for each in (pointer.restype, *takes)]
-        declared = f"{names[0]} ({', '.join(names[1:])})"
+        declared, fits = _read_prototype(pointer.restype, tuple(pointer.argtypes or ()), vectors)
         # The pointer is read from the object's memory, since `ctypes.cast` is ten times as slow.
         address, user_data = ctypes.c_void_p.from_buffer(pointer).value or 0, 0
     if not fits:
@@ -83,6 +76,19 @@ def compiled(function: Any, name: str, vectors: int) -> Compiled:
     if not address:
         raise ValueError(f"The compiled {name} is a null pointer.")
     return Compiled(address, user_data, function)
+
+
+@functools.lru_cache
+def _read_prototype(returns: Any, takes: tuple[Any, ...], vectors: int) -> tuple[str, bool]:
+    """Returns the signature of a ctypes function, and whether it is the right one."""
+    names = [getattr(each, "__name__", "void") for each in (returns, *takes)]
+    fits = (
+        returns is None
+        and len(takes) == vectors + 3
+        and takes[0] is ctypes.c_double
+        and all(each in _POINTERS for each in takes[1:])
+    )
+    return f"{names[0]} ({', '.join(names[1:])})", fits
 
 
 def _open_capsule(capsule: object, signature: str | None) -> tuple[int, int]:
@@ -98,7 +104,7 @@ def _open_capsule(capsule: object, signature: str | None) -> tuple[int, int]:
 
 def parameters(args: tuple[object, ...]) -> Floats:
     """Returns what a compiled function gets as `p`: the numbers in `args`, one after the other."""
-    if all(isinstance(each, float | int) for each in args):
+    if {float, int, np.float64}.issuperset(map(type, args)):
         return np.array(args, dtype=np.float64)
     name = "Each of the `args` of a compiled function"
     return np.concatenate([_arrays.numbers(each, name).ravel() for each in args])

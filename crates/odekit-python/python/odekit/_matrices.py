@@ -68,7 +68,7 @@ def _scatter(places: Indices, values: Floats, size: int) -> Floats:
     return np.bincount(places, values, size).astype(np.float64, copy=False)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Dense:
     """All the entries, column by column."""
 
@@ -84,7 +84,7 @@ class Dense:
         return _scatter(rows + columns * n, values, n * n)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Banded:
     """LAPACK's band storage. The widths are as the user counts them."""
 

@@ -12,6 +12,9 @@ VERSION: str
 
 @final
 class Dense:
+    def __new__(
+        cls, times: _Floats, states: _Floats, values: _Floats, lengths: NDArray[np.uintp]
+    ) -> Dense: ...
     def at(self, times: _Floats) -> _Floats: ...
 
 class Failure(Exception): ...

@@ -38,19 +38,17 @@ class Problem:
     non_negative: _Unsigned | None = None
     breakpoints: Floats | None = None
 
-    def callbacks(self) -> list[Callback]:
-        """All of the user's functions."""
-        of_events = [each for event in self.events for each in (event.condition, event.action)]
-        return [
-            each
-            for each in (self.fun, self.jac, self.mass_function, *of_events)
-            if each is not None
-        ]
+    def compiled(self) -> list[Compiled]:
+        """Those of the user's functions that are compiled."""
+        functions = [self.fun, self.jac, self.mass_function]
+        for event in self.events:
+            functions += event.condition, event.action
+        return [each for each in functions if type(each) is Compiled]
 
     def members(self, runs: Sequence[tuple[States, tuple[object, ...]]]) -> list[Member]:
         """Prepares runs from these initial states, with these `args`."""
-        compiled = [each for each in self.callbacks() if isinstance(each, Compiled)]
-        if any(each.user_data for each in compiled) and any(args for _, args in runs):
+        compiled = self.compiled()
+        if runs[0][1] and any(each.user_data for each in compiled):
             raise ValueError("A `LowLevelCallable` with `user_data` takes no `args` or `params`.")
         return [
             (y0.view(np.float64), args, _callbacks.parameters(args) if compiled else None)
