@@ -11,6 +11,7 @@ pages! {
     readme: "../README.md",
     architecture: "architecture.md",
     events_and_daes: "events-and-daes.md",
+    gradients: "gradients.md",
     jacobians: "jacobians.md",
     methods: "methods.md",
     migration: "migration.md",

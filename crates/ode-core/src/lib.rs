@@ -11,6 +11,7 @@ mod integrator;
 mod memory;
 mod problem;
 mod send_integrator;
+mod sensitivity;
 mod settings;
 mod solution;
 mod solver;
@@ -20,10 +21,11 @@ mod tableau;
 pub use error::{Error, ErrorKind, ModelError, Stop};
 pub use integrator::Integrator;
 pub use problem::{
-    Event, ImplicitIvp, Ivp, JacobianMut, Ode, Problem, SecondOrderIvp, SecondOrderOde, SendEvent,
-    SendProblem, Shared,
+    Event, ImplicitIvp, Ivp, JacobianMut, Ode, ParametricEvent, ParametricIvp, Problem,
+    SecondOrderIvp, SecondOrderOde, SendEvent, SendProblem, Shared,
 };
 pub use send_integrator::SendIntegrator;
+pub use sensitivity::Gradient;
 pub use settings::StageAccuracy;
 pub use solution::{EventRecord, Save, Solution, Stats, Status, StepInterpolant};
 pub use solver::Solver;
@@ -37,15 +39,18 @@ pub mod internal {
     pub use crate::error::{Cause, Purpose, invalid};
     pub use crate::memory::Budget;
     pub use crate::problem::{Colouring, Mass, Order, Pattern, Probe, Structure, System, starts};
+    pub use crate::sensitivity::{Claim, claims};
     pub use crate::stepping::filter::{Filter, is_stiff};
     pub use crate::stepping::interpolant::{Condition, Interpolant, MAX_DEGREE, Scheme};
+    pub use crate::stepping::linearized::{Projection, TransposedProducts, TransposedStages};
     pub use crate::stepping::method::{
         Build, Constraints, Engine, Inconsistency, Instructions, Setup,
     };
     pub use crate::stepping::scatter::scatter;
     pub use crate::stepping::setback::Setback;
     pub use crate::stepping::stepper::{
-        Convergence, Goal, Growth, Profile, Retry, Step, Stepper, TARGET_RATE, Trial,
+        Convergence, Differentiable, Goal, Growth, Profile, Retry, Step, Stepper, TARGET_RATE,
+        Trial,
     };
     pub use crate::stepping::{norm, power};
     pub use crate::tableau::coefficients;

@@ -1,9 +1,13 @@
 //! A method with its settings.
 
 use crate::driver::{Driver, global};
+use crate::sensitivity::{self, Objective};
 use crate::settings::{Absolute, Settings, StageAccuracy};
 use crate::stepping::method::Instructions;
-use crate::{Error, Integrator, Method, Problem, Save, SendIntegrator, SendProblem, Solution};
+use crate::{
+    Error, Gradient, Integrator, Method, ParametricIvp, Problem, Save, SendIntegrator, SendProblem,
+    Solution,
+};
 
 /// A method with its tolerances and other settings, ready to solve any number of problems.
 ///
@@ -139,6 +143,74 @@ impl<M: Method> Solver<M> {
             Some(tolerance) => global::solve(&mut driver, &self.settings, tolerance),
             None => driver.run(&self.settings.save),
         }
+    }
+
+    /// Solves a problem together with the derivatives of its solution by the parameters, which
+    /// [`Solution::sensitivity`] has for every saved time. They are held to the tolerances too.
+    ///
+    /// The cost grows with the number of parameters. For one loss of many, see
+    /// [`gradient`](Self::gradient).
+    ///
+    /// # Errors
+    /// As [`solve`](Self::solve). The method must be Radau IIA with adaptive steps and no global
+    /// tolerance, and the problem an ODE or a DAE of index 1 with a constant mass matrix.
+    pub fn sensitivities(&self, problem: ParametricIvp<'_>) -> Result<Solution, Error> {
+        sensitivity::forward(problem, &self.method, &self.settings)
+    }
+
+    /// The sum of a loss over some times, with its derivatives by the parameters and the initial
+    /// state. They come from the adjoint, whose cost hardly depends on their number.
+    ///
+    /// `loss(k, y, by_y)` is called once for each of the `times`, in the order of the run, with the
+    /// state at `times[k]`. It returns its term, and writes the derivative of that into `by_y`,
+    /// which arrives zeroed. At the time of an action it sees the state before that.
+    ///
+    /// ```
+    /// use ode_core::{ParametricIvp, Solver};
+    /// use ode_implicit::Radau;
+    ///
+    /// let (times, data) = ([1.0, 2.0], [0.6, 0.4]);
+    /// let decay = ParametricIvp::new(|_t, y, p, dy| dy[0] = -p[0] * y[0], (0.0, 2.0), [1.0], [0.3]);
+    /// let gradient = Solver::new(Radau::default()).gradient(decay, &times, |k, y, by_y| {
+    ///     by_y[0] = y[0] - data[k];
+    ///     0.5 * by_y[0] * by_y[0]
+    /// })?;
+    /// assert!(gradient.by_parameters()[0] < 0.0); // A faster decay would fit better.
+    /// # Ok::<(), ode_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`sensitivities`](Self::sensitivities), and if a time lies outside the run.
+    pub fn gradient(
+        &self,
+        problem: ParametricIvp<'_>,
+        times: &[f64],
+        mut loss: impl FnMut(usize, &[f64], &mut [f64]) -> f64,
+    ) -> Result<Gradient, Error> {
+        sensitivity::backward(
+            problem,
+            (&self.method, &self.settings),
+            Objective::Sum(times, &mut loss),
+        )
+    }
+
+    /// Like [`gradient`](Self::gradient), for the integral of a function over the run.
+    ///
+    /// `integrand(t, y, p, by_y, by_p)` returns its value, and writes its derivatives by the state
+    /// and by every parameter, which arrive zeroed. The steps are chosen to suit it too.
+    ///
+    /// # Errors
+    /// As [`sensitivities`](Self::sensitivities).
+    pub fn integral_gradient<'a>(
+        &self,
+        problem: ParametricIvp<'a>,
+        integrand: impl FnMut(f64, &[f64], &[f64], &mut [f64], &mut [f64]) -> f64 + 'a,
+    ) -> Result<Gradient, Error> {
+        sensitivity::backward(
+            problem,
+            (&self.method, &self.settings),
+            Objective::Integral(Box::new(integrand)),
+        )
     }
 
     /// Prepares a problem to be advanced step by step. An integrator keeps only its present

@@ -45,6 +45,8 @@ pub struct ConvergenceTest {
     first: f64,
     last: f64,
     rate: Option<f64>,
+    /// No lower rate than this is believed.
+    least_rate: f64,
 }
 
 impl ConvergenceTest {
@@ -60,6 +62,7 @@ impl ConvergenceTest {
             first: 0.0,
             last: 0.0,
             rate: None,
+            least_rate: 0.0,
         }
     }
 
@@ -76,6 +79,12 @@ impl ConvergenceTest {
     pub fn expecting(mut self, rate: Option<f64>) -> Self {
         self.rate = rate;
         self
+    }
+
+    /// Believes no lower rate than this, for an iteration whose corrections shrink unevenly.
+    #[inline]
+    pub fn with_least_rate(self, least_rate: f64) -> Self {
+        Self { least_rate, ..self }
     }
 
     /// The number of corrections judged.
@@ -133,6 +142,7 @@ impl ConvergenceTest {
             ),
             _ => numerator,
         };
+        let numerator = larger(self.least_rate * denominator, numerator);
         let remains_below =
             |bound: f64| correction * numerator <= bound * (denominator - numerator);
         if shows_rate {

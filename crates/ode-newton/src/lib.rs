@@ -18,7 +18,7 @@ pub mod internal {
     pub use crate::jacobian::{
         Effort, Jacobian, Linearization, NewtonMatrix, Point, Renewal, Work, request, setback,
     };
-    pub use crate::mass::{DaeAbility, InverseMass, constraints};
+    pub use crate::mass::{DaeAbility, InverseMass, Projections, constraints};
     pub use crate::newton::{MAX_REACH, MOST_DECAY, StageEquations, iterate};
     pub use crate::sequential::{
         DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,

@@ -5,10 +5,11 @@
 //! it is off by much more.
 
 use std::fmt;
+use std::ops::Range;
 
-use ode_core::internal::{Budget, Probe, Purpose, System};
+use ode_core::internal::{Budget, Claim, Probe, Purpose, System, claims};
 
-use crate::{Error, Problem};
+use crate::{Error, ParametricIvp, Problem};
 
 /// The steps, relative to the size of the variable.
 const STEPS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
@@ -77,6 +78,60 @@ impl std::error::Error for JacobianMismatch {}
 /// If the problem is invalid, its right-hand side fails at the initial state, or its Jacobian
 /// writes outside the declared structure.
 pub fn check_jacobian<'a>(problem: impl Problem<'a>) -> Result<Option<JacobianMismatch>, Error> {
+    check_columns(problem, 0..usize::MAX)
+}
+
+/// The entry of a derivative that differs most from finite differences; see [`check_derivatives`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DerivativeMismatch {
+    /// The builder whose function or pattern is wrong, such as `"parameter_jacobian"`. A wrong band
+    /// counts as `"sparse"`.
+    pub builder: &'static str,
+    /// The entry. In a derivative by the parameters, its column is the parameter.
+    pub entry: JacobianMismatch,
+    /// The parameters at which it differs.
+    pub parameters: Vec<f64>,
+}
+
+impl fmt::Display for DerivativeMismatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}` is wrong: {}", self.builder, self.entry)
+    }
+}
+
+impl std::error::Error for DerivativeMismatch {}
+
+/// Checks all the derivatives and patterns of a parametric problem as [`check_jacobian`] does, and
+/// returns the worst entry of the first that is wrong. The parameters are varied with the state.
+///
+/// ```
+/// use odekit::{ParametricIvp, check_derivatives};
+///
+/// let decay = ParametricIvp::new(|_t, y, p, dy| dy[0] = -p[0] * y[0], (0.0, 1.0), [1.0], [2.0])
+///     .jacobian(|_t, _y, p, jac| jac.set(0, 0, -p[0]))
+///     .parameter_jacobian(|_t, y, _p, jac| jac.set(0, 0, y[0])); // The sign is wrong.
+/// assert_eq!(check_derivatives(decay)?.unwrap().builder, "parameter_jacobian");
+/// # Ok::<(), odekit::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`check_jacobian`].
+pub fn check_derivatives(problem: ParametricIvp<'_>) -> Result<Option<DerivativeMismatch>, Error> {
+    for Claim { builder, problem, columns, states } in claims(problem)? {
+        if let Some(mut entry) = check_columns(problem, columns.clone())? {
+            entry.column -= columns.start;
+            let parameters = entry.state.split_off(states);
+            return Ok(Some(DerivativeMismatch { builder, entry, parameters }));
+        }
+    }
+    Ok(None)
+}
+
+fn check_columns<'a>(
+    problem: impl Problem<'a>,
+    checked: Range<usize>,
+) -> Result<Option<JacobianMismatch>, Error> {
     let (mut system, probes) = System::with_probes(problem)?;
     let (n, len) = (system.equations(), system.dimension());
     let (rows, columns) = system.structure().shape(n);
@@ -90,7 +145,7 @@ pub fn check_jacobian<'a>(problem: impl Problem<'a>) -> Result<Option<JacobianMi
         }
         let is_supplied = system.supplied_jacobian(probe.t, &probe.y, &mut values)?;
         let given = is_supplied.then_some(&values[..]);
-        if let Some(mismatch) = compare(&mut system, probe, &slope[len - n..], given) {
+        if let Some(mismatch) = compare(&mut system, probe, &slope[len - n..], given, &checked) {
             return Ok(Some(mismatch));
         }
     }
@@ -103,6 +158,7 @@ fn compare(
     probe: &Probe,
     f: &[f64],
     values: Option<&[f64]>,
+    checked: &Range<usize>,
 ) -> Option<JacobianMismatch> {
     let (n, len, structure) = (system.equations(), system.dimension(), system.structure().clone());
     let column_of = |k: usize, given: &mut [Option<f64>]| {
@@ -123,7 +179,7 @@ fn compare(
     let mut state = probe.y.clone();
     let mut slopes = STEPS.map(|_| [vec![0.0; len], vec![0.0; len]]);
     let mut worst: Option<((f64, f64), JacobianMismatch)> = None;
-    for column in 0..len {
+    for column in checked.start..checked.end.min(len) {
         let steps = STEPS.map(|step| step * probe.sizes[column]);
         for (step, sides) in steps.iter().zip(&mut slopes) {
             for (sign, slope) in [1.0, -1.0].into_iter().zip(sides) {

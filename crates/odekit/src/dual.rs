@@ -79,6 +79,47 @@ pub fn second_order_jacobian(
     }
 }
 
+/// `∂f/∂y` of a right-hand side with parameters, for
+/// [`ParametricIvp::jacobian`](crate::ParametricIvp::jacobian).
+///
+/// ```
+/// use odekit::ParametricIvp;
+/// use odekit::dual::{self, Scalar};
+///
+/// fn uptake<T: Scalar>(_t: f64, y: &[T], p: &[T], dy: &mut [T]) {
+///     dy[0] = -p[0] * y[0] / (p[1] + y[0]);
+/// }
+///
+/// let problem = ParametricIvp::new(uptake, (0.0, 10.0), [1.0], [0.3, 0.1])
+///     .jacobian(dual::state_jacobian(uptake))
+///     .parameter_jacobian(dual::parameter_jacobian(uptake));
+/// ```
+pub fn state_jacobian(
+    rhs: impl FnMut(f64, &[Dual64], &[Dual64], &mut [Dual64]),
+) -> impl FnMut(f64, &[f64], &[f64], &mut JacobianMut<'_>) {
+    parametric(rhs, |_| 0)
+}
+
+/// `∂f/∂p`, for [`ParametricIvp::parameter_jacobian`](crate::ParametricIvp::parameter_jacobian); see
+/// [`state_jacobian`].
+pub fn parameter_jacobian(
+    rhs: impl FnMut(f64, &[Dual64], &[Dual64], &mut [Dual64]),
+) -> impl FnMut(f64, &[f64], &[f64], &mut JacobianMut<'_>) {
+    parametric(rhs, |n| n)
+}
+
+/// The derivatives by the variables from `first(n)` on, among `y` followed by `p`.
+fn parametric(
+    mut rhs: impl FnMut(f64, &[Dual64], &[Dual64], &mut [Dual64]),
+    first: fn(usize) -> usize,
+) -> impl FnMut(f64, &[f64], &[f64], &mut JacobianMut<'_>) {
+    let mut sweeps = Sweeps::default();
+    move |t, y, p, jac| {
+        sweeps.load(&[y, p]);
+        sweeps.fill(jac, first(y.len()), |x, dy| rhs(t, &x[..y.len()], &x[y.len()..], dy));
+    }
+}
+
 /// What is kept from one Jacobian to the next.
 #[derive(Default)]
 struct Sweeps {
@@ -103,18 +144,21 @@ impl Sweeps {
         first: usize,
         mut f: impl FnMut(&[Dual64], &mut [Dual64]),
     ) {
-        let (n, structure) = jac.layout();
-        self.colouring.take_if(|(size, old, _)| *size != n || !old.is_same_as(structure));
+        let ((n, structure), width) = (jac.layout(), jac.columns());
+        // A sparse pattern is that of the enclosing square.
+        let side = if matches!(structure, Structure::Dense) { width } else { n.max(width) };
+        self.colouring.take_if(|(size, old, _)| *size != side || !old.is_same_as(structure));
         let (.., colouring) = self
             .colouring
-            .get_or_insert_with(|| (n, structure.clone(), Colouring::new(structure, n)));
+            .get_or_insert_with(|| (side, structure.clone(), Colouring::new(structure, side)));
         let values = jac.values_mut();
         for colour in 0..colouring.colours() {
-            colouring.columns(colour).for_each(|j| self.state[first + j].eps = 1.0);
+            let columns = colouring.columns(colour).filter(|&j| j < width);
+            columns.clone().for_each(|j| self.state[first + j].eps = 1.0);
             self.slope.clear();
             self.slope.resize(n, Dual64::from_re(0.0));
             f(&self.state, &mut self.slope);
-            for j in colouring.columns(colour) {
+            for j in columns {
                 self.state[first + j].eps = 0.0;
                 let mut previous = None;
                 structure.for_each_in_column(n, j, |i, position| {

@@ -36,6 +36,7 @@
 //! | handle switches and jumps | [`Event`], [`Event::at`], [`Shared`], [`Ivp::breakpoints`] |
 //! | advance step by step, or watch a run | [`Integrator`], [`Ivp::observer`] |
 //! | move a problem or a run to another thread | [`SendProblem`], [`SendIntegrator`] |
+//! | differentiate a solution, or fit a model | [`ParametricIvp`], [`Solver::sensitivities`], [`Solver::gradient`] |
 //! | study a method's coefficients | [`Tableau`], [`analysis`] |
 //!
 //! # Methods
@@ -67,15 +68,16 @@ pub mod dual;
 mod ensemble;
 mod named;
 
-pub use check::{JacobianMismatch, check_jacobian};
+pub use check::{DerivativeMismatch, JacobianMismatch, check_derivatives, check_jacobian};
 #[cfg(feature = "ensemble")]
 pub use ensemble::Ensemble;
 pub use named::{NamedMethod, ParseMethodError};
 pub use ode_core::{
-    Error, ErrorKind, Event, EventRecord, ImplicitIvp, Integrator, Ivp, JacobianMut, Method,
-    ModelError, NystromTableau, Ode, Problem, Save, SecondOrderIvp, SecondOrderOde, SendEvent,
-    SendIntegrator, SendProblem, Shared, Solution, Solver, StageAccuracy, Stats, Status,
-    StepInterpolant, Stop, Tableau, TableauError, TableauKind, analysis,
+    Error, ErrorKind, Event, EventRecord, Gradient, ImplicitIvp, Integrator, Ivp, JacobianMut,
+    Method, ModelError, NystromTableau, Ode, ParametricEvent, ParametricIvp, Problem, Save,
+    SecondOrderIvp, SecondOrderOde, SendEvent, SendIntegrator, SendProblem, Shared, Solution,
+    Solver, StageAccuracy, Stats, Status, StepInterpolant, Stop, Tableau, TableauError,
+    TableauKind, analysis,
 };
 pub use ode_implicit::{
     BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, RungeKutta, Sdirk, Sirk,

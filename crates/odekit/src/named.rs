@@ -112,10 +112,9 @@ impl NamedMethod {
     }
 }
 
-#[doc(hidden)]
-impl Build for NamedMethod {
-    fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
-        let method: &dyn Build = match &self.family {
+impl NamedMethod {
+    fn builder(&self) -> &dyn Build {
+        match &self.family {
             Family::Radau(method) => method,
             Family::Gauss(method) => method,
             Family::Birk(method) => method,
@@ -123,8 +122,23 @@ impl Build for NamedMethod {
             Family::Sirk(method) => method,
             Family::Sdirkng(method) => method,
             Family::Nirk(method) => method,
-        };
-        method.build(system, setup)
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Build for NamedMethod {
+    fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
+        self.builder().build(system, setup)
+    }
+
+    fn build_differentiable(
+        &self,
+        system: &System<'_>,
+        columns: usize,
+        setup: &mut Setup,
+    ) -> Result<Engine, Error> {
+        self.builder().build_differentiable(system, columns, setup)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::checks::Candidate;
+use super::checks::{Candidate, Check};
 use super::clock::Stride;
 use super::diagnosis::REVIEW_INTERVAL;
 use super::retreat::EDGE_REACH;
@@ -40,12 +40,14 @@ pub(crate) struct Attempt {
 impl StepControl {
     /// Finds an acceptable step that does not pass `stop`, and leaves it in the trial.
     /// `is_interpolated` tells whether a step that ends at a given time needs its interpolant.
+    /// `last_check` is the caller's own.
     #[inline]
     pub fn find_step(
         &mut self,
         system: &mut System<'_>,
         stop: f64,
         is_interpolated: impl Fn(f64) -> bool,
+        mut last_check: Option<&mut (dyn Check + '_)>,
     ) -> Result<Found, Error> {
         self.now.check_tolerance()?;
         let (mut failures, mut setback) = (0, None);
@@ -60,7 +62,9 @@ impl StepControl {
             self.last_attempt = Some(stride.h.abs());
             let is_interpolated =
                 is_interpolated(stride.end) || (system.dae_index().is_some() && self.is_adaptive());
-            let outcome = match self.attempt(system, stride, is_interpolated, failures) {
+            let last_check = last_check.as_deref_mut();
+            let outcome = match self.attempt(system, stride, is_interpolated, failures, last_check)
+            {
                 Ok(attempt) if attempt.error <= 1.0 => return Ok(Found::Step(attempt)),
                 Err(Setback::Fatal(error)) => return Err(error),
                 outcome => outcome.map(|attempt| attempt.error),
@@ -109,6 +113,7 @@ impl StepControl {
         stride: Stride,
         is_interpolated: bool,
         failures: usize,
+        last_check: Option<&mut (dyn Check + '_)>,
     ) -> Result<Attempt, Setback> {
         let goal = self.goal(system);
         let weights = match system.dae_index() {
@@ -149,6 +154,7 @@ impl StepControl {
             candidate.count_estimate();
         }
         self.checks.apply(&mut candidate)?;
+        candidate.undergo(last_check)?;
         let Candidate { error, end_size, .. } = candidate;
         Ok(Attempt { stride, error, is_interpolated, end_size, convergence, failures })
     }

@@ -19,6 +19,7 @@ mod state;
 mod tolerance;
 
 pub(crate) use attempt::Found;
+pub(crate) use checks::{Candidate, Check, Stagnation};
 pub(crate) use start::require_finite;
 pub(crate) use state::{Output, StepControl};
 pub(crate) use tolerance::LEAST_RTOL;

@@ -58,8 +58,8 @@ pub(crate) struct StepControl {
     pub last_attempt: Option<f64>,
     /// The size of the longest accepted step.
     pub longest_step: f64,
-    pub(super) stepper: Box<dyn Stepper>,
-    pub(super) constraints: Option<Box<dyn Constraints>>,
+    pub stepper: Box<dyn Stepper>,
+    pub constraints: Option<Box<dyn Constraints>>,
     pub(super) controller: Controller,
     pub(super) checks: Checks,
     pub(super) noise: Noise,

@@ -1,8 +1,9 @@
 //! Starts a run, and takes it from step to step and through its events.
 
+use super::companion::{News, Occasion, Taken};
 use super::events::{Events, Passage};
 use super::state::{Driver, Options};
-use crate::control::{Found, Output, StepControl, require_finite};
+use crate::control::{Check, Found, Output, StepControl, require_finite};
 use crate::error::{Cause, invalid};
 use crate::memory::Budget;
 use crate::problem::{Callbacks, Definition, System};
@@ -56,6 +57,7 @@ impl<'a> Driver<'a> {
             control: StepControl::new(&mut system, engine, start, output, settings, &mut setup)?,
             system,
             handlers,
+            companion: None,
             events,
             options: Options {
                 first_step: settings.first_step,
@@ -80,14 +82,20 @@ impl<'a> Driver<'a> {
         Recorder::new(save, &self.system, self.control.clock.direction(), self.output_budget())
     }
 
-    /// Solves the problem from its initial state.
-    pub fn run(&mut self, save: &Save) -> Result<Solution, Error> {
-        if self.span().1.is_infinite() && !self.may_end_early() {
+    /// Refuses a run that could not end.
+    pub fn check_end(&self, end: f64) -> Result<(), Error> {
+        if end.is_infinite() && !self.may_end_early() {
             return Err(invalid(
                 "span",
                 "is infinite, so it needs a terminal event or an observer",
             ));
         }
+        Ok(())
+    }
+
+    /// Solves the problem from its initial state.
+    pub fn run(&mut self, save: &Save) -> Result<Solution, Error> {
+        self.check_end(self.span().1)?;
         let mut recorder = self.recorder(save);
         let started = self.rewind();
         let recorded = recorder.point(self.time(), self.state());
@@ -102,6 +110,17 @@ impl<'a> Driver<'a> {
 
     /// Steps until `target`, a terminal event or a stop.
     pub fn advance(&mut self, target: f64, recorder: &mut Recorder<'_>) -> Result<Status, Error> {
+        self.advance_and(target, recorder, |_| ())
+    }
+
+    /// The same, with a call of `between` after each step that does not end the run.
+    #[inline]
+    pub fn advance_and(
+        &mut self,
+        target: f64,
+        recorder: &mut Recorder<'_>,
+        mut between: impl FnMut(&Self),
+    ) -> Result<Status, Error> {
         self.foresee_steps(target)?;
         if self.fire_due(false, recorder)? {
             return Ok(Status::TerminalEvent);
@@ -117,6 +136,7 @@ impl<'a> Driver<'a> {
             {
                 return Ok(status);
             }
+            between(self);
         }
         Ok(self.status())
     }
@@ -153,6 +173,7 @@ impl<'a> Driver<'a> {
         if self.fire_due(status.is_some(), recorder)? {
             status = Some(Status::TerminalEvent);
         } else if self.control.clock.is_at_breakpoint() && !self.control.clock.is_finished() {
+            self.tell(News::Breakpoint { saved: recorder.times() })?;
             self.start_afresh(Inconsistency::Repair)?;
             recorder.jump(self.time(), self.state())?;
         }
@@ -172,7 +193,8 @@ impl<'a> Driver<'a> {
     ) -> Result<Option<Status>, Error> {
         let (start, always) = (self.time(), self.options.interpolates_every_step);
         let is_interpolated = |end| always || recorder.interpolates_before(end);
-        let found = self.control.find_step(&mut self.system, stop, is_interpolated)?;
+        let companion = self.companion.as_deref_mut().map(|companion| companion as &mut dyn Check);
+        let found = self.control.find_step(&mut self.system, stop, is_interpolated, companion)?;
         let (stride, is_interpolated) = match &found {
             Found::Step(attempt) => (attempt.stride, attempt.is_interpolated),
             Found::Edge(stride, _) => (*stride, true),
@@ -200,6 +222,12 @@ impl<'a> Driver<'a> {
         tracing::trace!(t = start, h, error = accepted.as_ref().map(|a| a.error), "step accepted");
         if let Some(theta) = cut {
             passage.state(theta, &mut self.control.now.y);
+        }
+        if self.companion.is_some() {
+            let step = Taken { start, h, end, cut, is_solved: accepted.is_some() };
+            self.tell(News::Step { step, saved: recorder.times() })?;
+        }
+        if let Some(theta) = cut {
             self.control.clock.set(end);
             self.system.settle(start + theta * h);
             let cut = accepted.filter(|_| theta > 0.0).map(|_| (start, h, theta));
@@ -231,6 +259,7 @@ impl<'a> Driver<'a> {
             self.control.correct_at_cut(&mut self.system, cut)?;
             self.system.non_negative.project(&mut self.control.now.y);
         }
+        self.announce(if is_terminal { Occasion::LastCut } else { Occasion::Cut }, recorder)?;
         self.events.rest_at(&mut self.handlers.events, t, &self.control.now.y)?;
         let longest_step =
             self.events.act(&mut self.handlers.events, t, &mut self.control.now.y)?;
@@ -256,6 +285,7 @@ impl<'a> Driver<'a> {
         }
         self.control.clock.set(t);
         self.pending_start = Some(Inconsistency::Repair);
+        self.announce(Occasion::Schedule, recorder)?;
         let (functions, y) = (&mut self.handlers.events, &mut self.control.now.y);
         let is_terminal = self.events.fire_due(functions, t, y, recorder)? || is_over;
         if !is_terminal {
@@ -265,6 +295,15 @@ impl<'a> Driver<'a> {
         self.admit_state()?;
         recorder.jump(t, self.state())?;
         Ok(is_terminal)
+    }
+
+    /// Tells the companion of the events that are about to be carried out.
+    fn announce(&mut self, occasion: Occasion, recorder: &Recorder<'_>) -> Result<(), Error> {
+        if self.companion.is_none() {
+            return Ok(());
+        }
+        let firing = &self.events.firing((occasion == Occasion::Schedule).then(|| self.time()));
+        self.tell(News::Events { firing, occasion, saved: recorder.times() })
     }
 
     /// Goes to the initial state.
@@ -297,7 +336,7 @@ impl<'a> Driver<'a> {
         self.start_at(t, Some(y))
     }
 
-    fn start_at(&mut self, t: f64, y: Option<&[f64]>) -> Result<Status, Error> {
+    pub(super) fn start_at(&mut self, t: f64, y: Option<&[f64]>) -> Result<Status, Error> {
         self.control.place(&mut self.system, t, y);
         self.last_step = None;
         self.start_afresh(self.options.initial_values)?;
@@ -330,7 +369,7 @@ impl<'a> Driver<'a> {
         self.admit_state()?;
         self.events.arm(&mut self.handlers.events, t, &self.control.now.y)?;
         self.pending_start = None;
-        Ok(())
+        self.tell(News::Start)
     }
 
     /// Checks a state that no step has made. A non-negative component is forgiven its `atol`.

@@ -1,18 +1,20 @@
 //! A run: the user's functions beside the state of the steps and the events.
 
+use super::companion::{Companion, News, Scene};
 use super::events::Events;
 use crate::control::StepControl;
 use crate::problem::{Equations, Handlers, Model};
 use crate::stepping::method::Inconsistency;
-use crate::{Stats, StepInterpolant};
+use crate::{Error, Stats, StepInterpolant};
 
 /// A run that has the user's functions, and so can go on.
-pub(crate) type Driver<'a> = Run<Model<'a>, Handlers<'a>>;
+pub(crate) type Driver<'a> = Run<Model<'a>, Handlers<'a>, Option<Box<dyn Companion + 'a>>>;
 
-/// A run with the user's functions in `M` and `H`. Without them, it can move to another thread.
-pub(crate) struct Run<M, H> {
+/// A run with the user's functions in `M`, `H` and `C`. Without them, it can move to another thread.
+pub(crate) struct Run<M, H, C = ()> {
     pub(super) system: Equations<M>,
     pub(super) handlers: H,
+    pub companion: C,
     pub(super) events: Events,
     pub(super) control: StepControl,
     pub(super) options: Options,
@@ -32,12 +34,21 @@ pub(super) struct Options {
     pub(super) interpolates_every_step: bool,
 }
 
-impl<M, H> Run<M, H> {
-    /// The same run with other holders of the user's functions.
-    pub fn with_callbacks<N, I>(self, model: N, handlers: I) -> Run<N, I> {
+impl<M, H, C> Run<M, H, C> {
+    /// The same run with other holders of the user's functions, and no companion.
+    pub fn with_callbacks<N, I, D: Default>(self, model: N, handlers: I) -> Run<N, I, D> {
         let Self { system, events, control, options, pending_start, last_step, .. } = self;
         let system = system.with_model(model);
-        Run { system, handlers, events, control, options, pending_start, last_step }
+        Run {
+            system,
+            handlers,
+            companion: D::default(),
+            events,
+            control,
+            options,
+            pending_start,
+            last_step,
+        }
     }
 
     pub fn time(&self) -> f64 {
@@ -61,5 +72,31 @@ impl<M, H> Run<M, H> {
         let values = self.control.interpolant.values().to_vec();
         let non_negative = self.system.non_negative.clone();
         Some(StepInterpolant { start, h, end, dimension, values, non_negative })
+    }
+}
+
+impl<'a> Driver<'a> {
+    /// The run as a companion sees it.
+    pub fn scene(&mut self) -> Scene<'_, 'a> {
+        let Self { system, control, events, handlers, .. } = self;
+        Scene { system, control, rules: events.rules(), events: &mut handlers.events }
+    }
+
+    /// Tells the companion, if there is one.
+    #[inline]
+    pub(super) fn tell(&mut self, news: News<'_>) -> Result<(), Error> {
+        let Self { system, control, events, handlers, companion: Some(companion), .. } = self
+        else {
+            return Ok(());
+        };
+        companion.follow(
+            Scene { system, control, rules: events.rules(), events: &mut handlers.events },
+            news,
+        )
+    }
+
+    /// Shows no further steps to the observer.
+    pub fn dismiss_observer(&mut self) {
+        self.handlers.observer = None;
     }
 }

@@ -150,6 +150,29 @@ pub enum Cause {
          {estimate:.1e}; loosen it, shorten the span or use a method of higher order"
     )]
     GlobalTolerance { tolerance: f64, estimate: f64 },
+    #[error("the solution cannot be differentiated {what}; {instead}")]
+    NotDifferentiable { what: &'static str, instead: &'static str },
+    #[error("the solution cannot be differentiated through event {index}: {why}")]
+    EventNotDifferentiable { index: usize, why: &'static str },
+    #[error(
+        "the derivatives of equation {component}, or of its initial value, are not finite; check \
+         those that are given, and that the model can be differentiated here"
+    )]
+    NonFiniteDerivative { component: usize },
+    #[error("the loss or its derivative is not finite at t = {time:?}")]
+    NonFiniteLoss { time: f64 },
+    #[error("the gradient is not finite; check the derivatives by the parameters")]
+    NonFiniteGradient,
+    #[error(
+        "the iteration for the adjoint fails even on a small part of this step; check the \
+         derivatives that are given"
+    )]
+    AdjointFailure,
+    #[error(
+        "the run has met other events when it was repeated from a checkpoint; raise `max_memory`, \
+         or tighten the tolerances"
+    )]
+    NotRepeatable,
     #[error("the right-hand side returned an error: {0}")]
     Model(ModelError),
     #[error("{name} returned an error: {error}")]
@@ -166,6 +189,9 @@ pub enum Cause {
 }
 
 impl Cause {
+    pub(crate) const METHOD_NOT_DIFFERENTIABLE: Self =
+        Self::NotDifferentiable { what: "with this method", instead: "use `radau`" };
+
     pub(super) fn kind(&self) -> ErrorKind {
         match self {
             Self::Invalid { .. } => ErrorKind::InvalidInput,
@@ -195,6 +221,14 @@ impl Cause {
             | Self::InconsistentHigherIndex { .. }
             | Self::NoConsistentRate { .. }
             | Self::Irreparable { .. } => ErrorKind::Inconsistent,
+            Self::NotDifferentiable { .. } | Self::EventNotDifferentiable { .. } => {
+                ErrorKind::Unsupported
+            }
+            Self::NonFiniteDerivative { .. }
+            | Self::NonFiniteLoss { .. }
+            | Self::NonFiniteGradient => ErrorKind::NonFinite,
+            Self::AdjointFailure => ErrorKind::NewtonFailure,
+            Self::NotRepeatable => ErrorKind::MemoryLimit,
             Self::GlobalTolerance { .. } => ErrorKind::GlobalTolerance,
             Self::Model(_) | Self::Callback { .. } => ErrorKind::Model,
             Self::NotSaved { .. } => ErrorKind::NotSaved,

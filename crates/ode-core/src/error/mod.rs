@@ -64,6 +64,7 @@ impl Error {
         match self.0.cause {
             Cause::NonFiniteState { component }
             | Cause::NonFiniteSlope { component }
+            | Cause::NonFiniteDerivative { component }
             | Cause::BlowUp { component, .. }
             | Cause::NewtonFailure { component }
             | Cause::FixedStepTooLarge { component }
@@ -105,6 +106,10 @@ impl Error {
     pub(crate) fn with_partial(mut self, partial: Solution) -> Self {
         self.0.partial = Some(partial);
         self
+    }
+
+    pub(crate) fn partial_mut(&mut self) -> Option<&mut Solution> {
+        self.0.partial.as_mut()
     }
 
     pub(crate) fn with_hint(mut self, hint: Option<&'static str>) -> Self {

@@ -3,7 +3,7 @@
 use super::definition::{Course, Definition, Model, Statement};
 use super::implicit_form::{Form, Implicit};
 use super::mass::MassInput;
-use super::model::Window;
+use super::model::{Function, Window};
 use super::structure::StructureInput;
 use super::{NonNegative, Order, Probe, Sides, System, detection};
 use crate::error::invalid;
@@ -71,6 +71,17 @@ impl<'a> System<'a> {
             stats: Stats::default(),
         };
         Ok((system, course))
+    }
+
+    /// A system with the same mass matrix and another right-hand side, which may be shown any time.
+    pub(crate) fn with_function<'f>(
+        &self,
+        function: Box<dyn Function + 'f>,
+        budget: &mut Budget,
+    ) -> Result<System<'f>, Error> {
+        let statement = Statement::first_order((0.0, 0.0), budget.vector(self.len)?);
+        let (system, _) = System::new(statement, Model::new(function))?;
+        Ok(System { mass: self.mass.clone(), sides: Sides::new(self.len, budget)?, ..system })
     }
 
     /// Checks a problem, and returns its equations and the points at which to study them.

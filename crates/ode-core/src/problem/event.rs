@@ -2,7 +2,9 @@
 
 use std::fmt;
 
+use super::shared::Noted;
 use crate::ModelError;
+use crate::error::Cause;
 
 /// The crossings that count, as the run proceeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,12 +31,27 @@ pub(crate) struct Rule {
     pub includes_start: bool,
     /// Gives the value that its action changes what it had when this was first called.
     pub restore: Option<Box<dyn FnMut() + Send>>,
+    /// Notes that value as it is now.
+    pub note: Option<Box<dyn Fn() -> Noted + Send>>,
 }
 
 impl Rule {
     pub(super) fn new(times: Vec<f64>) -> Self {
         let direction = Direction::Either;
-        Self { times, direction, terminal: None, includes_start: false, restore: None }
+        Self { times, direction, terminal: None, includes_start: false, restore: None, note: None }
+    }
+}
+
+/// The values that the actions of some events change, as they once were.
+pub(crate) struct Modes(Vec<Noted>);
+
+impl Modes {
+    pub fn of(rules: &[Rule]) -> Self {
+        Self(rules.iter().flat_map(|rule| &rule.note).map(|note| note()).collect())
+    }
+
+    pub fn restore(&self) {
+        self.0.iter().for_each(|restore| restore());
     }
 }
 
@@ -42,6 +59,19 @@ impl Rule {
 pub(crate) struct EventFunctions<'a> {
     pub condition: Option<Condition<'a>>,
     pub action: Option<Action<'a>>,
+}
+
+impl EventFunctions<'_> {
+    /// The function at one point, if there is one.
+    pub fn evaluate(&mut self, t: f64, y: &[f64]) -> Result<Option<f64>, Cause> {
+        let value = self.condition.as_mut().map(|g| g(t, y)).transpose();
+        value.map_err(|error| Cause::Callback { name: "an event function", error })
+    }
+
+    pub fn perform(&mut self, t: f64, y: &mut [f64]) -> Result<(), Cause> {
+        let outcome = self.action.as_mut().map_or(Ok(()), |action| action(t, y));
+        outcome.map_err(|error| Cause::Callback { name: "an action", error })
+    }
 }
 
 pub(crate) type Condition<'a> = Box<dyn FnMut(f64, &[f64]) -> Result<f64, ModelError> + 'a>;
@@ -154,6 +184,7 @@ macro_rules! event_builders {
             mut action: impl FnMut(f64, &mut [f64], &mut T) $(+ $bound)? + $a,
         ) -> Self {
             self.0.restore = Some(shared.restorer());
+            self.0.note = Some(shared.noter());
             let shared = shared.clone();
             self.action(move |t, y| {
                 let mut value = shared.get();

@@ -4,14 +4,15 @@ use super::Structure;
 
 /// A Jacobian being filled in, stored as the problem declared it: dense, banded or sparse.
 ///
-/// Row `i`, column `j` holds `∂f_i/∂y_j`, both counted from 0. A nonzero value outside the declared
+/// Row `i`, column `j` holds `∂f_i/∂y_j` or `∂f_i/∂p_j`, both counted from 0. A nonzero value outside the declared
 /// structure ends the run with an error that names the entry.
 #[derive(Debug)]
 pub struct JacobianMut<'a> {
     n: usize,
     structure: &'a Structure,
     values: &'a mut [f64],
-    pub(super) stray_entry: Option<(usize, usize)>,
+    columns: usize,
+    pub(crate) stray_entry: Option<(usize, usize)>,
     pub(super) declined: bool,
 }
 
@@ -20,7 +21,17 @@ impl<'a> JacobianMut<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn new(n: usize, structure: &'a Structure, values: &'a mut [f64]) -> Self {
-        Self { n, structure, values, stray_entry: None, declined: false }
+        Self::rectangular((n, n), structure, values)
+    }
+
+    /// The same with any number of columns. A sparse pattern is that of the enclosing square.
+    #[inline]
+    pub(crate) fn rectangular(
+        (n, columns): (usize, usize),
+        structure: &'a Structure,
+        values: &'a mut [f64],
+    ) -> Self {
+        Self { n, columns, structure, values, stray_entry: None, declined: false }
     }
 
     /// Sets entry `(i, j)` to `value`.
@@ -57,13 +68,23 @@ impl<'a> JacobianMut<'a> {
         (self.n, self.structure)
     }
 
-    pub(super) fn decline(&mut self) {
+    /// The number of columns.
+    #[doc(hidden)]
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    pub(crate) fn decline(&mut self) {
         self.declined = true;
     }
 
     #[inline(always)]
     fn entry(&mut self, i: usize, j: usize, value: f64) -> Option<&mut f64> {
-        let position = self.structure.position(self.n, i, j);
+        let position = match self.structure {
+            _ if i >= self.n || j >= self.columns => None,
+            Structure::Dense => Some(i + j * self.n),
+            structure => structure.position(usize::MAX, i, j),
+        };
         if position.is_none() && value != 0.0 {
             self.stray_entry = Some((i, j));
         }

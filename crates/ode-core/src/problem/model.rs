@@ -128,7 +128,7 @@ pub trait SecondOrderOde {
 
 /// The times that `f` may be shown.
 #[derive(Clone, Copy)]
-pub(super) struct Window {
+pub(crate) struct Window {
     pub least: f64,
     pub greatest: f64,
 }
@@ -145,7 +145,7 @@ impl Window {
 ///
 /// This is the only code that is compiled anew for each user's model, which keeps their builds
 /// short. All the stages of a step cost one dynamic call, within which the model is inlined.
-pub(super) trait Function {
+pub(crate) trait Function {
     fn may_have_jacobian(&self) -> bool;
 
     fn eval(&mut self, t: f64, y: &[f64], dy: &mut [f64]) -> Result<(), ModelError>;

@@ -22,6 +22,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 #[derive(Clone, Debug, Default)]
 pub struct Shared<T>(Arc<Mutex<T>>);
 
+/// Gives a shared value what it had when it was noted.
+pub(crate) type Noted = Box<dyn Fn()>;
+
 impl<T: Copy> Shared<T> {
     /// Shares `value`.
     pub fn new(value: T) -> Self {
@@ -37,6 +40,18 @@ impl<T: Copy> Shared<T> {
     /// [`Integrator`](crate::Integrator), where the solver expects the model to change.
     pub fn set(&self, value: T) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = value;
+    }
+
+    /// A function that notes the value at each call.
+    pub(super) fn noter(&self) -> Box<dyn Fn() -> Noted + Send>
+    where
+        T: Send + 'static,
+    {
+        let shared = self.clone();
+        Box::new(move || {
+            let (shared, value) = (shared.clone(), shared.get());
+            Box::new(move || shared.set(value))
+        })
     }
 
     /// A function that notes the value at its first call, and restores it at every later one.

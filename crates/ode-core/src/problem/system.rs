@@ -285,6 +285,11 @@ impl System<'_> {
             .unwrap_or(1.0)
     }
 
+    /// The times that `f` may be shown.
+    pub(crate) fn window(&self) -> Window {
+        self.window
+    }
+
     /// Keeps the times that `f` is shown between these two, given in either order.
     pub(crate) fn confine(&mut self, a: f64, b: f64) {
         self.window = Window { least: a.min(b), greatest: a.max(b) };

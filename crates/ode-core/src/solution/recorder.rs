@@ -70,6 +70,7 @@ impl<'s> Recorder<'s> {
             status: Status::Unfinished,
             stats: Stats::default(),
             global_error: None,
+            sensitivities: (0, Vec::new()),
         };
         Self { save, solution, budget }
     }
@@ -155,6 +156,11 @@ impl<'s> Recorder<'s> {
         self.budget.grow(&mut self.solution.events, 1, Purpose::Output)?;
         self.solution.events.push(EventRecord { index, time, state });
         Ok(())
+    }
+
+    /// The times of the rows so far.
+    pub fn times(&self) -> &[f64] {
+        &self.solution.times
     }
 
     pub fn events(&self) -> &[EventRecord] {

@@ -72,6 +72,8 @@ pub struct Solution {
     pub(super) status: Status,
     pub(crate) stats: Stats,
     pub(crate) global_error: Option<f64>,
+    /// The number of sensitivities in a row, and those of all rows.
+    pub(crate) sensitivities: (usize, Vec<f64>),
 }
 
 impl Solution {
@@ -85,6 +87,16 @@ impl Solution {
     pub fn state(&self, i: usize) -> &[f64] {
         let n = self.final_state.len();
         if i < self.times.len() { &self.states[i * n..][..n] } else { &[] }
+    }
+
+    /// `∂y/∂p` at `times()[k]`, with `∂y_i/∂p_j` at `i + j * n`. It is empty if there is no such
+    /// time, or the solution is not from [`Solver::sensitivities`](crate::Solver::sensitivities).
+    ///
+    /// The time is held fixed, except where a terminal event ends the run: that state moves with
+    /// its event.
+    pub fn sensitivity(&self, k: usize) -> &[f64] {
+        let (len, values) = &self.sensitivities;
+        values.chunks_exact(*len.max(&1)).nth(k).unwrap_or(&[])
     }
 
     /// Each saved time with its state.

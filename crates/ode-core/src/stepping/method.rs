@@ -2,6 +2,7 @@
 
 use super::stepper::Stepper;
 use crate::Error;
+use crate::error::Cause;
 use crate::memory::Budget;
 use crate::problem::System;
 
@@ -15,11 +16,31 @@ pub trait Method: Build {}
 pub trait Build {
     /// Checks that the method suits the system, and allocates all that its steps will need.
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error>;
+
+    /// The same for a run that carries this many columns of sensitivities.
+    fn build_differentiable(
+        &self,
+        system: &System<'_>,
+        columns: usize,
+        setup: &mut Setup,
+    ) -> Result<Engine, Error> {
+        let _ = (system, columns, setup);
+        Err(Cause::METHOD_NOT_DIFFERENTIABLE.into())
+    }
 }
 
 impl<M: Build + ?Sized> Build for &M {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
         (**self).build(system, setup)
+    }
+
+    fn build_differentiable(
+        &self,
+        system: &System<'_>,
+        columns: usize,
+        setup: &mut Setup,
+    ) -> Result<Engine, Error> {
+        (**self).build_differentiable(system, columns, setup)
     }
 }
 

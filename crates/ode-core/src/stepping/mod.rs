@@ -2,6 +2,7 @@
 
 pub mod filter;
 pub mod interpolant;
+pub mod linearized;
 pub mod method;
 pub mod norm;
 pub mod power;

@@ -2,10 +2,13 @@
 
 use super::filter::Filter;
 use super::interpolant::{Interpolant, Scheme};
+use super::linearized::{Projection, TransposedStages};
 use super::setback::Setback;
 use crate::Error;
+use crate::error::Cause;
 use crate::memory::Budget;
 use crate::problem::System;
+use crate::tableau::coefficients::Collocation;
 
 /// Attempts one step and interpolates within it. It knows nothing of output or events, and it
 /// chooses no step size.
@@ -46,6 +49,42 @@ pub trait Stepper: Send {
 
     /// The attempt is abandoned: after a setback, or without one for too large an error.
     fn reject(&mut self, setback: Option<&Setback>) -> Retry;
+
+    /// The stepper's part in sensitivities, if it was built for them.
+    fn differentiable(&mut self) -> Result<&mut dyn Differentiable, Error> {
+        Err(Cause::METHOD_NOT_DIFFERENTIABLE.into())
+    }
+}
+
+/// A stiffly accurate collocation stepper that also solves the linearisation of its steps, and the
+/// transpose of that.
+pub trait Differentiable: Stepper {
+    /// The formula of the last attempt.
+    fn formula(&self) -> &'static Collocation;
+
+    /// Repeats the attempt just made for one column of sensitivities, on the same factors.
+    /// `system` holds the sensitivity equations. The column's stages then stand in for the state's
+    /// in [`Stepper::interpolate`].
+    fn attempt_column(
+        &mut self,
+        column: usize,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        trial: &mut Trial,
+    ) -> Result<Convergence, Setback>;
+
+    /// Solves the transposed stage equations of an earlier step. `step` has its size, and a point
+    /// in its middle. The goal is relative to the size of the sources.
+    fn attempt_transposed(
+        &mut self,
+        system: &mut System<'_>,
+        step: &Step<'_>,
+        equations: TransposedStages<'_>,
+    ) -> Result<(), Setback>;
+
+    /// The map to consistent sensitivities at a point whose Jacobian has these
+    /// `(row, column, value)` entries. They are needed only if the mass matrix is singular.
+    fn projection(&self, jacobian: &[(usize, usize, f64)]) -> Result<Box<dyn Projection>, Error>;
 }
 
 /// The step to attempt.

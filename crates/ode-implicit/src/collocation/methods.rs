@@ -6,6 +6,7 @@ use ode_linalg::BandOrdering;
 use ode_linalg::internal::Form;
 use ode_newton::internal::DaeAbility;
 
+use super::differentiable::DifferentiableStepper;
 use super::formula::{self, Formula};
 use super::stepper::{Choice, CollocationStepper};
 
@@ -49,6 +50,10 @@ impl Radau {
         self.formula().coefficients.tableau()
     }
 
+    fn choice(self) -> Choice {
+        if self.order.is_some() { Choice::Fixed(self.formula()) } else { Choice::Radau }
+    }
+
     fn formula(self) -> &'static Formula {
         match self.order {
             Some(13) => &formula::RADAU13,
@@ -61,9 +66,16 @@ impl Radau {
 #[doc(hidden)]
 impl Build for Radau {
     fn build(&self, system: &System<'_>, setup: &mut Setup) -> Result<Engine, Error> {
-        let choice =
-            if self.order.is_some() { Choice::Fixed(self.formula()) } else { Choice::Radau };
-        CollocationStepper::build(choice, None, DaeAbility::IndexThree, system, setup)
+        CollocationStepper::build(self.choice(), None, DaeAbility::IndexThree, system, setup)
+    }
+
+    fn build_differentiable(
+        &self,
+        system: &System<'_>,
+        columns: usize,
+        setup: &mut Setup,
+    ) -> Result<Engine, Error> {
+        DifferentiableStepper::build(self.choice(), system, columns, setup)
     }
 }
 

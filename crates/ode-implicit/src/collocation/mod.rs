@@ -4,6 +4,7 @@
 //! increments `Z_j = u(c_j) - y` solve `(I ⊗ M) Z = h (A ⊗ I) F(y + Z)` (Hairer & Wanner II, IV.8).
 
 mod attempt;
+mod differentiable;
 mod equations;
 mod estimate;
 mod filters;
@@ -14,6 +15,7 @@ mod order;
 mod predictor;
 mod rates;
 mod stepper;
+mod transposed;
 mod workspace;
 
 pub use methods::{Birk, Gauss, Radau, Sirk, StageSolver};

@@ -29,8 +29,8 @@ pub(super) struct CollocationStepper {
     order: Option<OrderControl>,
     profile: Profile,
     is_adaptive: bool,
-    linearization: Linearization<Matrix>,
-    work: Workspace,
+    pub linearization: Linearization<Matrix>,
+    pub work: Workspace,
     /// The size of the last attempt, and of the last accepted step, from which the next is predicted.
     h: f64,
     accepted_h: Option<f64>,
@@ -46,23 +46,7 @@ impl CollocationStepper {
         setup: &mut Setup,
     ) -> Result<Engine, Error> {
         let constraints = constraints(system, ability, setup)?;
-        let (formulas, order) = match choice {
-            Choice::Fixed(formula) => (vec![formula], None),
-            Choice::Radau => (OrderControl::formulas().to_vec(), Some(OrderControl::default())),
-        };
-        let largest = formulas[formulas.len() - 1];
-        let backup = if setup.adaptive { 0 } else { largest.stages };
-        let stepper = Self {
-            order,
-            profile: largest.profile,
-            is_adaptive: setup.adaptive,
-            linearization: Linearization::new(system, setup, move |pencil, setup| {
-                Matrix::new(&formulas, form, pencil, setup)
-            })?,
-            work: Workspace::new(system.dimension(), largest.stages, backup, &mut setup.budget)?,
-            h: 0.0,
-            accepted_h: None,
-        };
+        let stepper = Self::new(choice, form, system, setup)?;
         let stepper: Box<dyn Stepper> = match choice {
             Choice::Radau if setup.adaptive && system.mass().is_none() => {
                 Box::new(Switching::new(stepper, system.dimension(), setup)?)
@@ -72,11 +56,36 @@ impl CollocationStepper {
         Ok(Engine { stepper, constraints })
     }
 
-    fn formula(&self) -> &'static Formula {
+    pub fn new(
+        choice: Choice,
+        form: Option<Form>,
+        system: &System<'_>,
+        setup: &mut Setup,
+    ) -> Result<Self, Error> {
+        let (formulas, order) = match choice {
+            Choice::Fixed(formula) => (vec![formula], None),
+            Choice::Radau => (OrderControl::formulas().to_vec(), Some(OrderControl::default())),
+        };
+        let largest = formulas[formulas.len() - 1];
+        let backup = if setup.adaptive { 0 } else { largest.stages };
+        Ok(Self {
+            order,
+            profile: largest.profile,
+            is_adaptive: setup.adaptive,
+            linearization: Linearization::new(system, setup, move |pencil, setup| {
+                Matrix::new(&formulas, form, pencil, setup)
+            })?,
+            work: Workspace::new(system.dimension(), largest.stages, backup, &mut setup.budget)?,
+            h: 0.0,
+            accepted_h: None,
+        })
+    }
+
+    pub fn formula(&self) -> &'static Formula {
         self.linearization.matrix.formula
     }
 
-    fn change_to(&mut self, formula: &'static Formula) {
+    pub fn change_to(&mut self, formula: &'static Formula) {
         self.linearization.matrix.change_to(formula);
         self.linearization.drop_factors();
         self.profile = Profile { max_degree: self.profile.max_degree, ..formula.profile };

@@ -268,8 +268,10 @@ impl Diagonalised {
         sum
     }
 
+    /// Solves for the residuals of `sweep`, and hands it the solution. A request for the transpose
+    /// needs the basis of `Aᵀ`.
     #[inline(always)]
-    pub(super) fn correct<const S: usize>(
+    pub fn correct<const S: usize>(
         &mut self,
         isa: impl Isa,
         request: Request<'_>,

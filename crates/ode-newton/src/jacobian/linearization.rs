@@ -152,6 +152,9 @@ enum Supplied {
     Cleared,
 }
 
+/// What [`Linearization::hold`] has put aside.
+pub struct Held(Origin, [bool; 2]);
+
 /// Makes an iteration matrix for the structure of a pencil.
 type Builder<M> = Box<dyn Fn(&Pencil<'_>, &mut Setup) -> Result<M, Error> + Send>;
 
@@ -267,6 +270,20 @@ impl<M: NewtonMatrix> Linearization<M> {
             is_set_by_step: self.origin != Origin::Earlier,
             price_of_change: if with_factors | any_step { 0.0 } else { factor },
         }
+    }
+
+    /// Keeps the Jacobian and the factors of the last attempt as they are, for other equations
+    /// that have the same Jacobian.
+    pub fn hold(&mut self) -> Held {
+        Held(std::mem::replace(&mut self.origin, Origin::Start), self.is_worth_renewal)
+    }
+
+    /// Ends that, after an iteration at this `rate`. A new Jacobian would serve this many `systems`
+    /// more, and so is that much cheaper.
+    pub fn release(&mut self, Held(origin, was_worth): Held, rate: f64, systems: usize) {
+        let is_slow = (rate - NEGLIGIBLE_RATE) * (systems * systems) as f64 > TARGET_RATE;
+        self.origin = origin;
+        self.is_worth_renewal = [0, 1].map(|k| was_worth[k] | self.is_worth_renewal[k] | is_slow);
     }
 
     /// What things cost.

@@ -6,6 +6,7 @@ mod echelon;
 mod equations;
 mod implicit_start;
 mod projector;
+mod tangent;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use ode_linalg::internal::{Breakdown, Entry, LinearSolver, Pencil, Shift, Shifte
 
 use self::consistency::Consistency;
 use self::implicit_start::ImplicitStart;
+pub use self::tangent::Projections;
 
 /// The differential-algebraic systems that a method can solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use crate::stepping::stepper::{Step, Stepper, Trial};
 use crate::with_small_size;
 
 /// A check of a step. It owns its work vectors, and whatever it remembers of earlier steps.
-pub(super) trait Check {
+pub(crate) trait Check {
     /// Returns the weighted error that it finds, or a setback. It may move the end of the step.
     fn check(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<f64, Setback>;
 }
@@ -45,7 +45,7 @@ impl Candidate<'_, '_> {
 
     /// Runs a check, unless the step has failed already.
     #[inline(always)]
-    pub(super) fn undergo(&mut self, check: Option<&mut impl Check>) -> Result<(), Setback> {
+    pub fn undergo(&mut self, check: Option<&mut (impl Check + ?Sized)>) -> Result<(), Setback> {
         if let Some(check) = check.filter(|_| self.error <= 1.0) {
             self.error = larger(self.error, check.check(self)?);
         }

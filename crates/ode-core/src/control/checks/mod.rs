@@ -10,16 +10,15 @@ mod non_negative;
 mod signs;
 mod stagnation;
 
-pub(super) use candidate::Candidate;
+pub(crate) use candidate::{Candidate, Check};
 pub(super) use jumps::Chord;
+pub(crate) use stagnation::Stagnation;
 
-use candidate::Check;
 use damping::Damping;
 use dense::DenseOutputError;
 use jumps::Jumps;
 use non_negative::NegativeValues;
 use signs::Signs;
-use stagnation::Stagnation;
 
 use super::tolerance::Point;
 use crate::Error;

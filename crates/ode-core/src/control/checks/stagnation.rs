@@ -32,7 +32,7 @@ const DISTURBANCE: f64 = 1e-3;
 /// The most rounds of that measurement.
 const ROUNDS: usize = 6;
 
-pub(super) struct Stagnation {
+pub(crate) struct Stagnation {
     /// The next correction, an error with its scales, the state with that error, and the part of
     /// it that an iteration removes.
     scratch: Scratch<5>,

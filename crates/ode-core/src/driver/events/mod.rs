@@ -58,15 +58,16 @@ pub(super) struct Events {
     state: Vec<f64>,
 }
 
-/// The function of an event at one point, if it has one.
-fn evaluate(event: &mut EventFunctions<'_>, t: f64, y: &[f64]) -> Result<Option<f64>, Cause> {
-    let value = event.condition.as_mut().map(|g| g(t, y)).transpose();
-    value.map_err(|error| Cause::Callback { name: "an event function", error })
+/// How far the events of a run have come.
+pub(super) struct Progress {
+    watches: Vec<Watch>,
+    fired: usize,
 }
 
-fn perform(event: &mut EventFunctions<'_>, t: f64, y: &mut [f64]) -> Result<(), Cause> {
-    let outcome = event.action.as_mut().map_or(Ok(()), |action| action(t, y));
-    outcome.map_err(|error| Cause::Callback { name: "an action", error })
+impl Progress {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.watches[..])
+    }
 }
 
 impl Events {
@@ -113,6 +114,28 @@ impl Events {
         self.schedule.start_at(t);
     }
 
+    pub fn rules(&self) -> &[Rule] {
+        &self.rules
+    }
+
+    pub fn progress(&self) -> Progress {
+        Progress { watches: self.watches.clone(), fired: self.schedule.passed }
+    }
+
+    pub fn resume(&mut self, progress: &Progress) {
+        self.crossings.clear();
+        self.watches.copy_from_slice(&progress.watches);
+        self.schedule.passed = progress.fired;
+    }
+
+    /// The events that are about to fire at `t`: those of the schedule, or those at the cut.
+    pub fn firing(&self, scheduled_for: Option<f64>) -> Vec<usize> {
+        match scheduled_for {
+            Some(t) => self.schedule.all_due(t).collect(),
+            None => self.crossings.iter().filter(|c| c.fires).map(|c| c.index).collect(),
+        }
+    }
+
     /// Takes the side of each function anew, without firing.
     pub fn arm(
         &mut self,
@@ -121,7 +144,7 @@ impl Events {
         y: &[f64],
     ) -> Result<(), Error> {
         for (index, (event, watch)) in functions.iter_mut().zip(&mut self.watches).enumerate() {
-            let Some(value) = evaluate(event, t, y)? else { continue };
+            let Some(value) = event.evaluate(t, y)? else { continue };
             if value.is_nan() {
                 return Err(Cause::NonFiniteEvent { index }.into());
             }
@@ -153,7 +176,7 @@ impl Events {
             recorder.event(index, t, y.len(), |state| state.copy_from_slice(y))?;
             self.watches[index].firings += 1;
             is_terminal |= self.has_ended_the_run(index);
-            perform(&mut functions[index], t, y)?;
+            functions[index].perform(t, y)?;
         }
         Ok(is_terminal)
     }
@@ -252,7 +275,7 @@ impl Events {
         let mut g = |theta: f64| {
             passage.state(theta, &mut self.state);
             if error.is_none() {
-                match evaluate(event, passage.time(theta), &self.state) {
+                match event.evaluate(passage.time(theta), &self.state) {
                     Ok(value) => return value.unwrap_or(f64::NAN),
                     Err(cause) => error = Some(cause),
                 }
@@ -320,7 +343,7 @@ impl Events {
     ) -> Result<(), Error> {
         for &Crossing { index, zero, fires, band } in &self.crossings {
             let Watch { track, contact, .. } = &mut self.watches[index];
-            let Some(value) = evaluate(&mut functions[index], t, y)? else { continue };
+            let Some(value) = functions[index].evaluate(t, y)? else { continue };
             // A function that jumps across zero leaves a residual that is no such error.
             let is_small = value.abs() < 0.1 * track.step_scale + FINE * FINE * track.scale;
             let error = if is_small { 2.0 * value.abs() } else { 0.0 };
@@ -356,7 +379,7 @@ impl Events {
             if let Some(interval) = intervals.shrinking() {
                 longest_step = longest_step.min(interval.max(clock_resolution(t) / FINE));
             }
-            perform(&mut functions[index], t, y)?;
+            functions[index].perform(t, y)?;
         }
         Ok(longest_step)
     }

@@ -8,7 +8,7 @@ pub(super) struct Schedule {
     /// 1 if time runs forwards, otherwise -1.
     direction: f64,
     /// How many entries have fired or lie behind.
-    passed: usize,
+    pub passed: usize,
 }
 
 impl Schedule {
@@ -40,7 +40,15 @@ impl Schedule {
         self.entries.get(self.passed).filter(|entry| entry.0 == t).map(|entry| entry.1)
     }
 
-    /// The same, which then counts as fired.
+    /// All such events.
+    pub fn all_due(&self, t: f64) -> impl Iterator<Item = usize> {
+        self.entries[self.passed..]
+            .iter()
+            .take_while(move |entry| entry.0 == t)
+            .map(|entry| entry.1)
+    }
+
+    /// The next of them, which then counts as fired.
     pub fn take_due(&mut self, t: f64) -> Option<usize> {
         self.due(t).inspect(|_| self.passed += 1)
     }
