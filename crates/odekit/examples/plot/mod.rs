@@ -21,14 +21,27 @@ pub fn output_path(file: &str) -> io::Result<PathBuf> {
 }
 
 /// Draws `lines` into `file`, and prints its path.
+#[allow(dead_code, reason = "each example uses one of the two ways to draw")]
 pub fn draw(
     file: &str,
     title: &str,
     axes: [&str; 2],
     lines: &[Line],
 ) -> Result<(), Box<dyn Error>> {
+    draw_with_points(file, title, axes, lines, &[])
+}
+
+/// The same, with a set of points in the colour of each line.
+pub fn draw_with_points(
+    file: &str,
+    title: &str,
+    axes: [&str; 2],
+    lines: &[Line],
+    points: &[Vec<(f64, f64)>],
+) -> Result<(), Box<dyn Error>> {
     let range = |coordinate: fn(&(f64, f64)) -> f64| {
-        let values = || lines.iter().flat_map(|line| &line.1).map(coordinate);
+        let values =
+            || lines.iter().flat_map(|line| &line.1).chain(points.iter().flatten()).map(coordinate);
         let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
         let margin = 0.03 * (most - least);
         least - margin..most + margin
@@ -56,6 +69,9 @@ pub fn draw(
         chart.draw_series(LineSeries::new(points.iter().copied(), style))?;
         legend.draw(&PathElement::new([(0, y), (24, y)], style))?;
         legend.draw(&Text::new(*label, (30, y - 6), ("sans-serif", 15)))?;
+    }
+    for (points, colour) in points.iter().zip(COLOURS.iter().cycle()) {
+        chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
     }
     page.present()?;
     println!("plot: {}", path.display());
