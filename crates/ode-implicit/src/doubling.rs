@@ -18,11 +18,6 @@ static QUINTIC: LazyLock<Outline> = LazyLock::new(|| {
     Outline::new(&[Value(0.5), Slope(0.0), Slope(0.5), Slope(1.0)])
 });
 
-/// The share of the error of Simpson's rule that counts as the step's. The difference of the two
-/// results is blind to a jump of `f` before their first node or after their last, and this is not.
-/// Above order 6 it would hold down smooth steps too.
-const JUMP_SHARE: f64 = 0.003;
-
 /// A stepper that can make the parts of a doubled step. Its own error estimate is not read.
 pub(crate) trait Substepper: Stepper {
     /// Takes back the last [`accept`](Stepper::accept): the next attempt starts where that one did.
@@ -106,7 +101,7 @@ impl<S: Substepper> Doubling<S> {
         inner.attempt(system, &rest, second)
     }
 
-    /// Adds what the defect of Simpson's rule shows: jumps, and the stiff errors at the three points.
+    /// Adds what the defect of Simpson's rule shows of the stiff errors at the three points.
     fn include_defect(
         &mut self,
         system: &mut System<'_>,
@@ -120,11 +115,6 @@ impl<S: Substepper> Doubling<S> {
         }
         let filter = self.inner.filter();
         filter.error_of(system, distance)?;
-        if self.order <= 6 {
-            let share = JUMP_SHARE * step.h / filter.tau();
-            self.scratch.iter_mut().zip(&*distance).for_each(|(jump, x)| *jump = share * x);
-            norm::raise(&mut trial.error, &self.scratch);
-        }
         filter.keep_stiff_part(
             system,
             self.order.saturating_sub(3).max(1),

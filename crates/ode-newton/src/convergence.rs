@@ -12,7 +12,7 @@ pub const ITERATION_LIMIT: usize = 10;
 const FIRST_RATIO: f64 = 2.0;
 /// The first correction is often ruled by parts that converge at once, and hides slower ones. So
 /// the first ratio counts as at least this, or as its own square root if that is less.
-const LEAST_EARLY_RATE: f64 = 0.05;
+pub(crate) const LEAST_EARLY_RATE: f64 = 0.05;
 /// Where the step cannot shrink, a rate above this calls for a new Jacobian.
 const SLOW: f64 = 0.85;
 /// Where the step cannot shrink, the limit on iterations. At the slowest rate that is borne, half
@@ -136,7 +136,7 @@ impl ConvergenceTest {
             None => (1.0, 0.0),
         };
         let numerator = match self.iterations {
-            2 => larger(
+            2 if !to_rounding => larger(
                 numerator,
                 smaller((numerator * denominator).sqrt(), LEAST_EARLY_RATE * denominator),
             ),
@@ -151,7 +151,8 @@ impl ConvergenceTest {
             self.rate = Some(earlier.map_or(latest, |rate| (rate * latest).sqrt()));
         }
         let is_converged = if to_rounding {
-            let stalled = last > 0.0 && correction >= last && correction <= tolerance;
+            let least = if shows_rate { last } else { SLOW * last };
+            let stalled = last > 0.0 && correction >= least && correction <= tolerance;
             correction <= 0.01 * rounding
                 || stalled
                 || (last > 0.0 && remains_below(0.001 * rounding))

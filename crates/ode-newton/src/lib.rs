@@ -23,6 +23,5 @@ pub mod internal {
     pub use crate::sequential::{
         DENSE_NODES, Diagonal, Iteration, Predictor, Rows, SequentialSolver, StageEquation,
         add_mass_times, dense_scheme, estimate_factor, hermite_weights, iteration_share,
-        jump_estimate,
     };
 }

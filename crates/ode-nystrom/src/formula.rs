@@ -2,9 +2,7 @@
 
 use ode_core::internal::Scheme;
 use ode_core::{NystromTableau, Tableau};
-use ode_newton::internal::{
-    Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
-};
+use ode_newton::internal::{Diagonal, dense_scheme, estimate_factor, iteration_share};
 
 /// Weights of the stages' `h y''`: in the velocities, and in the positions over `h`.
 pub(crate) struct Weights {
@@ -27,8 +25,6 @@ pub(crate) struct Formula {
     pub ends_on_stage: bool,
     pub stage_order: usize,
     pub error: Weights,
-    /// The weights of a second estimate of the velocities' error, for jumps of `f`.
-    pub jump_weights: Option<Vec<f64>>,
     /// The power of `h` that the error estimate is proportional to.
     pub error_order: usize,
     pub scheme: Scheme,
@@ -56,7 +52,6 @@ impl Formula {
         let error_order = tableau.embedded_order().map_or(1, |order| order + 1);
         let velocity_error = difference(b_prime, b_hat_prime);
         Self {
-            jump_weights: jump_estimate(&for_velocity, error_order - 1, &velocity_error),
             nodes: tableau.c().to_vec(),
             rows: (0..s).map(row).collect(),
             shares: b_prime.iter().map(|&weight| iteration_share(gamma, weight)).collect(),

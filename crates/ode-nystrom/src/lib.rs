@@ -18,4 +18,5 @@ mod method;
 mod stepper;
 mod switch;
 
-pub use method::{NystromIteration, Sdirkng};
+pub use method::Sdirkng;
+pub use switch::NystromIteration;

@@ -7,20 +7,7 @@ use ode_core::{Error, Method, NystromTableau};
 
 use crate::formula::Formula;
 use crate::stepper::NystromStepper;
-
-/// How [`Sdirkng`] solves its stage equations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum NystromIteration {
-    /// By fixed-point iteration at first, by Newton's while stiffness would limit the step size,
-    /// and so back and forth. [`Stats`](ode_core::Stats) counts the changes.
-    #[default]
-    Switching,
-    /// By fixed-point iteration alone. It reserves no matrix, but stiffness keeps its steps short.
-    FixedPoint,
-    /// By Newton's iteration alone.
-    Newton,
-}
+use crate::switch::NystromIteration;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Pair {

@@ -11,7 +11,7 @@ use std::iter;
 use ode_core::Error;
 use ode_core::internal::{
     Cause, Convergence, Engine, Filter, Growth, Interpolant, Order, Profile, Retry, Setback, Setup,
-    Step, Stepper, System, Trial, norm,
+    Step, Stepper, System, Trial,
 };
 use ode_linalg::dispatch;
 use ode_newton::internal::{
@@ -185,7 +185,7 @@ impl NystromStepper {
         h: f64,
         error: &mut [f64],
     ) -> Result<(), Setback> {
-        let Self { formula, solver, accelerations, velocities: sum, momenta, .. } = self;
+        let Self { formula, solver, accelerations, velocities: sum, .. } = self;
         let is_filtered = formula.ends_on_stage && solver.iteration() == Iteration::Newton;
         let (positions, velocities) = error.split_at_mut(sum.len());
         accelerations.combine(&formula.error.position, positions);
@@ -196,16 +196,6 @@ impl NystromStepper {
             solver.solve(system, error)?;
         } else {
             accelerations.combine(&formula.error.velocity, velocities);
-        }
-        let Some(weights) = &formula.jump_weights else { return Ok(()) };
-        accelerations.combine(weights, sum);
-        let velocities = &mut error[sum.len()..];
-        if is_filtered {
-            add_mass_times(system, 1.0, sum, iter::repeat(0.0), momenta);
-            solver.divide(0, momenta)?;
-            norm::raise(velocities, momenta);
-        } else {
-            norm::raise(velocities, sum);
         }
         Ok(())
     }

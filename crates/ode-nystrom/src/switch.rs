@@ -5,13 +5,25 @@
 //! `I - (M - N)⁻¹ M` follows it: that matrix has the same small eigenvalues, and 1 for large ones.
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Growth, Setback, System, norm, scatter};
+use ode_core::internal::{Budget, Growth, Setback, System, TARGET_RATE, norm, scatter};
 use ode_newton::internal::{Iteration, SequentialSolver, add_mass_times};
 
-use crate::NystromIteration;
+/// How [`Sdirkng`](crate::Sdirkng) solves its stage equations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum NystromIteration {
+    /// By fixed-point iteration at first, by Newton's while stiffness would limit the step size,
+    /// and so back and forth. [`Stats`](ode_core::Stats) counts the changes.
+    #[default]
+    Switching,
+    /// By fixed-point iteration alone. It reserves no matrix, but stiffness keeps its steps short.
+    FixedPoint,
+    /// By Newton's iteration alone.
+    Newton,
+}
 
-/// At this contraction rate, the iteration and not the error bounds the step size.
-const LIMITING_RATE: f64 = 0.25;
+/// Near the contraction rate that the controller aims at, the iteration bounds the step size.
+const LIMITING_RATE: f64 = 0.8 * TARGET_RATE;
 /// The evidence that it takes to change, counted in steps that speak for it. A few such steps cost
 /// less than a Jacobian may.
 const EVIDENCE: usize = 20;

@@ -2,7 +2,7 @@
 
 use ode_problems::TestProblem;
 
-/// The error allowed where errors die away, and where they add up over many periods, in units of `rtol`.
+/// The error allowed where errors die away, and where they add up in a phase or an invariant, in units of `rtol`.
 const DAMPED: f64 = 1e2;
 const UNDAMPED: f64 = 1e3;
 /// A result that has lost a sign, a phase or a branch is off by about its own size. So no error
@@ -21,10 +21,10 @@ pub(super) fn of_radau(problem: &TestProblem) -> Option<f64> {
     }
 }
 
-/// The largest mixed error that counts as right. Over many periods, only the default method is
-/// expected to keep the phase at a loose tolerance.
+/// The largest mixed error that counts as right. Where errors add up, only the default method is
+/// expected to stay within [`LARGEST`].
 pub(super) fn bound(problem: &TestProblem, rtol: f64, is_default_method: bool) -> f64 {
-    let is_undamped = ["KEPLER", "PLEI", "S2", "RINGMOD"].contains(&problem.name());
+    let is_undamped = ["KEPLER", "PLEI", "S2", "RINGMOD", "E5"].contains(&problem.name());
     let bound = match of_radau(problem) {
         Some(factor) => factor * rtol,
         None if is_undamped && !is_default_method => UNDAMPED * rtol,
@@ -38,6 +38,8 @@ pub(super) fn resolution(problem: &TestProblem) -> f64 {
     match problem.name() {
         // Its `atol` is fixed, and this is ten times that. The Test Set's mixed error would allow a thousand.
         "E5" => 1e-3,
+        // It magnifies errors 4.4e6 times, and those of rounding add up to 1e-12 in thousands of steps.
+        "ARENSTORF" => 4e-6,
         _ => 0.1f64.powf(f64::from(problem.confirmed_digits())),
     }
 }

@@ -60,8 +60,7 @@ impl StepControl {
                 };
             };
             self.last_attempt = Some(stride.h.abs());
-            let is_interpolated =
-                is_interpolated(stride.end) || (system.dae_index().is_some() && self.is_adaptive());
+            let is_interpolated = is_interpolated(stride.end) || self.checks_interpolant;
             let last_check = last_check.as_deref_mut();
             let outcome = match self.attempt(system, stride, is_interpolated, failures, last_check)
             {

@@ -10,7 +10,7 @@
 //! and noise above it bars the tolerance.
 
 use super::scratch::Scratch;
-use super::tolerance::{Point, Tolerance, index_factor};
+use super::tolerance::{LEAST_ROUNDINGS, Point, Tolerance, index_factor};
 use crate::Error;
 use crate::memory::Budget;
 use crate::problem::System;
@@ -19,10 +19,9 @@ use crate::stepping::norm;
 use crate::stepping::scatter::scatter;
 use crate::stepping::setback::Setback;
 
-/// A tolerance is kept this many times above the noise, which error estimates magnify.
+/// A tolerance is kept this many times above the noise, which error estimates magnify. With a mass
+/// matrix, the inverse of the tableau magnifies it about as much in the stages themselves.
 const MARGIN: f64 = 16.0;
-/// The stages of a step have about this many times the noise that the filter shows.
-const STAGE_FACTOR: f64 = 4.0;
 
 pub(super) struct Noise {
     /// The recent noise of each component, and two work vectors.
@@ -91,16 +90,17 @@ impl Noise {
         Setback::require_finite(change, n)?;
 
         let index = |i: usize| system.dae_index().map_or(1, |index| index[i]);
+        let factor = if system.mass().is_some() { MARGIN } else { LEAST_ROUNDINGS };
         // One sample can be small by chance, or large by a matrix that does not suit the state. So
         // the earlier ones fade slowly, and the noise grows by a bounded factor.
         for i in 0..n {
-            let sample = STAGE_FACTOR * change[i].abs() * index_factor(index(i), h);
+            let sample = factor * change[i].abs() * index_factor(index(i), h);
             let most = MARGIN / 2.0 * noise[i].max(tolerance.asked(i, now.y[i]) / MARGIN);
             noise[i] = sample.max(0.9 * noise[i]).min(most);
         }
         let loosest = norm::largest((0..n).map(|i| tolerance.asked(i, now.y[i])));
         let ceiling = |i: usize| if index(i) > 1 { f64::INFINITY } else { loosest };
-        if let Some(component) = (0..n).find(|&i| STAGE_FACTOR * change[i].abs() > ceiling(i)) {
+        if let Some(component) = (0..n).find(|&i| LEAST_ROUNDINGS * change[i].abs() > ceiling(i)) {
             self.barred = (component, self.barred.1 + 1);
         }
         self.matters = (0..n).any(|i| 2.0 * noise[i] > goal * tolerance.asked(i, now.y[i]));

@@ -13,9 +13,6 @@ use crate::stepping::interpolant::Interpolant;
 use crate::stepping::method::{Constraints, Engine, Setup};
 use crate::stepping::stepper::{Stepper, Trial};
 
-/// At a higher index, the next error estimate magnifies what an iteration leaves by about this much.
-const INDEX_MAGNIFICATION: f64 = 300.0;
-
 /// What the driver wants of a step besides its end.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Output {
@@ -58,6 +55,8 @@ pub(crate) struct StepControl {
     pub last_attempt: Option<f64>,
     /// The size of the longest accepted step.
     pub longest_step: f64,
+    /// Whether the interpolant is held to the tolerance even where nothing is saved.
+    pub(super) checks_interpolant: bool,
     pub stepper: Box<dyn Stepper>,
     pub constraints: Option<Box<dyn Constraints>>,
     pub(super) controller: Controller,
@@ -86,8 +85,13 @@ impl StepControl {
         setup: &mut Setup,
     ) -> Result<Self, Error> {
         let (n, profile) = (system.dimension(), *stepper.profile());
+        // Variables of a higher index have no other error test. And an algebraic equation holds at
+        // both ends of a step even if it has jumped in between.
+        let checks_interpolant = setup.adaptive
+            && (system.dae_index().is_some() || (constraints.is_some() && !profile.sees_jumps));
         let interpolates = output != Output::Nothing
-            || (setup.adaptive && (profile.keeps_stiff_errors || system.dae_index().is_some()));
+            || (setup.adaptive && profile.keeps_stiff_errors)
+            || checks_interpolant;
         let checks = Checks::new(system, &profile, setup)?;
         let budget = &mut setup.budget;
         system.sides = Sides::new(n, budget)?;
@@ -111,6 +115,7 @@ impl StepControl {
             next_size: None,
             last_attempt: None,
             longest_step: 0.0,
+            checks_interpolant,
             stepper,
             constraints,
             controller: Controller::default(),
@@ -135,8 +140,7 @@ impl StepControl {
     /// The weighted error that the next iteration may leave.
     #[inline]
     pub(super) fn iteration_tolerance(&self, system: &System<'_>) -> f64 {
-        let share = if system.dae_index().is_some() { 1.0 / INDEX_MAGNIFICATION } else { 1.0 };
-        share * self.tolerance.for_iteration(system.stats.accepted_steps - self.steps_before_start)
+        self.tolerance.for_iteration(system.stats.accepted_steps - self.steps_before_start)
     }
 
     /// Whether the state is empty, or the way to `stop` is so short that a singular mass matrix

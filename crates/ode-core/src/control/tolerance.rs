@@ -9,7 +9,7 @@ use crate::stepping::stepper::Profile;
 use crate::{Error, with_small_size};
 
 /// A tolerance must be at least this many rounding errors.
-const LEAST_ROUNDINGS: f64 = 4.0;
+pub(super) const LEAST_ROUNDINGS: f64 = 4.0;
 /// The least `rtol` that any state can meet.
 pub(crate) const LEAST_RTOL: f64 = 1e-15;
 /// The share of the tolerance that an iteration may leave as its error, as in RADAU5.
@@ -17,6 +17,9 @@ const ITERATION_SHARE: f64 = 0.03;
 /// Iteration errors tend to have one sign, and add up. Beyond this many steps their share falls as
 /// the reciprocal of the count, so that their sum grows only as its logarithm.
 const SHORT_RUN: f64 = 200.0;
+/// The same errors are held to the full share at this relative accuracy. The share falls with the
+/// fourth root of the accuracy, as the steps in one time scale of the solution grow in number.
+const LOOSE_ACCURACY: f64 = 2e-4;
 /// A failed iteration tightens `rtol` by at most this factor, and each step then loosens it again
 /// by the second. So one failure is forgotten after about a hundred steps.
 const MOST_TIGHTENING: f64 = 0.1;
@@ -166,9 +169,10 @@ impl Tolerance {
         };
         let accuracy = (1.0 / size).min(self.scale * grown).clamp(LEAST_RTOL, 0.1);
         let steps = |order: usize| accuracy.powf(-1.0 / order as f64);
+        let share = (accuracy / LOOSE_ACCURACY).sqrt().sqrt().min(1.0);
         self.accuracy = accuracy;
         self.tightening = profile.estimated_order.map_or(1.0, steps);
-        self.iteration_share = ITERATION_SHARE / self.tightening;
+        self.iteration_share = ITERATION_SHARE * share.min(1.0 / self.tightening);
     }
 
     pub fn accuracy(&self) -> f64 {

@@ -18,6 +18,6 @@ pub struct Stats {
     pub newton_iterations: usize,
     /// Fixed-point iterations, which need no Jacobian.
     pub fixed_point_iterations: usize,
-    /// Changes between fixed-point and Newton iteration, in either direction.
+    /// Changes to Newton iteration from fixed-point iteration or from explicit steps, and back.
     pub iteration_switches: usize,
 }

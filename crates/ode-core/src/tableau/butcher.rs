@@ -46,7 +46,7 @@ pub enum TableauKind {
 impl Tableau {
     /// The most stages that a tableau may have. With many more, the stability function of a full
     /// matrix would be lost in rounding.
-    pub const MAX_STAGES: usize = 24;
+    pub const MAX_STAGES: usize = check::MAX_STAGES;
 
     /// Builds a tableau from the rows of A (zeros included), the weights and the nodes.
     ///

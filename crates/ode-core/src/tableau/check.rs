@@ -1,13 +1,16 @@
 //! What a tableau must satisfy on entry.
 
-use super::{LARGEST_RESIDUAL, Tableau, UNCERTAINTY};
+use super::{LARGEST_RESIDUAL, UNCERTAINTY};
+
+/// See [`Tableau::MAX_STAGES`](crate::Tableau::MAX_STAGES).
+pub(super) const MAX_STAGES: usize = 24;
 
 /// Why coefficients were refused. Indices count from zero.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TableauError {
-    /// There are no stages, or more than [`Tableau::MAX_STAGES`].
-    #[error("`c` has {stages} nodes, but a tableau has 1 to {} stages", Tableau::MAX_STAGES)]
+    /// There are no stages, or more than [`Tableau::MAX_STAGES`](crate::Tableau::MAX_STAGES).
+    #[error("`c` has {stages} nodes, but a tableau has 1 to {} stages", MAX_STAGES)]
     #[non_exhaustive]
     StageCount {
         /// The number of nodes given.
@@ -78,7 +81,7 @@ fn place(argument: &str, row: Option<usize>) -> String {
 
 pub(super) fn nodes(c: &[f64]) -> Result<Vec<f64>, TableauError> {
     let stages = c.len();
-    if !(1..=Tableau::MAX_STAGES).contains(&stages) {
+    if !(1..=MAX_STAGES).contains(&stages) {
         return Err(TableauError::StageCount { stages });
     }
     vector("c", None, c, stages)

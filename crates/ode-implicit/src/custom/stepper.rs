@@ -21,10 +21,6 @@ use ode_newton::internal::{
 use super::formula::{Combination, Formula};
 use crate::doubling::Substepper;
 
-/// The share of the usual iteration error that may be left. From such a guess, it has the same sign
-/// in step after step.
-const ITERATION_SHARE: f64 = 0.1;
-
 /// The factors of the stage system and of the filter.
 struct Matrices {
     stages: StageSystem,
@@ -174,7 +170,7 @@ impl CoupledStepper {
             let reach = if self.has_trend { node * step.h } else { 0.0 };
             increment.iter_mut().zip(&self.trend).for_each(|(z, trend)| *z = reach * trend);
         }
-        let test = ConvergenceTest::new(step.goal, ITERATION_SHARE, ITERATION_LIMIT);
+        let test = ConvergenceTest::new(step.goal, 1.0, ITERATION_LIMIT);
         let renewal = Renewal::first(self.has_trend);
         let test = iterate(system, &mut Stages { stepper: self, step }, test, renewal)?;
         Ok(Effort::of(&test, s))

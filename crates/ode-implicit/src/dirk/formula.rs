@@ -2,9 +2,7 @@
 
 use ode_core::Tableau;
 use ode_core::internal::{Profile, Scheme};
-use ode_newton::internal::{
-    DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share, jump_estimate,
-};
+use ode_newton::internal::{DaeAbility, Diagonal, dense_scheme, estimate_factor, iteration_share};
 
 /// The `γ` by which an explicit method turns a defect into an error: about the part of a step over
 /// which the defect of a cubic keeps its sign.
@@ -40,8 +38,6 @@ pub(crate) struct Formula {
     pub(super) ends_on_stage: bool,
     pub(super) stage_order: usize,
     pub(super) estimate: Estimate,
-    /// The weights of a second estimate, filtered like the first, for jumps of `f`.
-    pub(super) jump_weights: Option<Vec<f64>>,
     pub(super) scheme: Scheme,
     pub(super) profile: Profile,
 }
@@ -70,9 +66,6 @@ impl Formula {
         let estimate = Estimate::embedded(tableau, ends_on_stage)
             .unwrap_or_else(|| Estimate::end_defect(tableau, gammas[0]));
         let is_explicit = stages.iter().all(|stage| stage.diagonal.is_none());
-        // Without the filter, stiffness would magnify the slopes at the ends.
-        let jump_weights = jump_estimate(tableau, estimate.order - 1, &estimate.weights)
-            .filter(|_| estimate.is_filtered || is_explicit);
         let scheme = dense_scheme();
         let usual = Profile::new(estimate.order as f64, &scheme);
         Self {
@@ -92,7 +85,6 @@ impl Formula {
             ends_on_stage,
             stage_order: tableau.stage_order(),
             estimate,
-            jump_weights,
             scheme,
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ode_core::Error;
 use ode_core::internal::{
     Convergence, Engine, Filter, Growth, Interpolant, Profile, Retry, Setback, Setup, Step,
-    Stepper, System, Trial, norm,
+    Stepper, System, Trial,
 };
 use ode_linalg::dispatch;
 use ode_newton::internal::{
@@ -150,11 +150,6 @@ impl DirkStepper {
             self.solver.solve(system, error)?
         } else {
             self.solver.divide_by_mass(error)
-        }
-        if let Some(weights) = &self.formula.jump_weights {
-            self.slopes.combine(weights, &mut self.known);
-            self.solver.solve(system, &mut self.known)?;
-            norm::raise(error, &self.known);
         }
         Ok(())
     }

@@ -15,8 +15,7 @@ use crate::blocks::{fit, load, plain, store};
 
 /// The degree of the interpolant.
 const DEGREE: usize = 7;
-/// Steps grow no further than to this `|hλ|`. They are stable up to about 6 in every direction. Up
-/// to half of that, the interpolant of a decaying mode is within the error estimate.
+/// Steps grow no further than to this `|hλ|`. They are stable up to about 6 in every direction.
 pub(super) const STABILITY_LIMIT: f64 = 5.5;
 /// The factor on the published estimate. That shows a jump of `f` early in a step as only 1/26 of
 /// the error which it causes, and it leaves several times the global error that Radau's does.
@@ -77,7 +76,6 @@ impl Block {
 }
 
 pub(super) struct Explicit {
-    pub profile: Profile,
     /// The relative accuracy that is asked for.
     pub accuracy: f64,
     pub rates: Rates,
@@ -103,7 +101,6 @@ impl Explicit {
     pub fn new(n: usize, setup: &mut Setup) -> Result<Self, Error> {
         let (blocks, budget) = (n.div_ceil(4), &mut setup.budget);
         Ok(Self {
-            profile: DENSE.0,
             accuracy: 1.0,
             rates: Rates::default(),
             is_stuck: false,
@@ -113,6 +110,12 @@ impl Explicit {
             state: budget.zeros(blocks, 1, Purpose::Workspace)?,
             slope: budget.zeros(blocks, 1, Purpose::Workspace)?,
         })
+    }
+
+    /// The error estimate does not bound the interpolant, whose further stages magnify a stiff mode
+    /// that may be too small to show at the end of the step.
+    pub fn profile(&self) -> &Profile {
+        &DENSE.0
     }
 
     /// The nearness to the limit of stability is reported as a rate, which bounds the next step alike.
@@ -138,7 +141,6 @@ impl Explicit {
             trial.complete(system, step)?;
             self.estimate(isa, trial);
             let share = self.rates.fastest / STABILITY_LIMIT;
-            self.profile.bounds_interpolant = share <= 0.5;
             Ok(Convergence { rate: TARGET_RATE * share * share, ..Convergence::default() })
         })
     }

@@ -127,7 +127,7 @@ impl<I: Priced> Switching<I> {
 
 impl<I: Priced> Stepper for Switching<I> {
     fn profile(&self) -> &Profile {
-        if self.is_stiff { self.implicit.profile() } else { &self.explicit.profile }
+        if self.is_stiff { self.implicit.profile() } else { self.explicit.profile() }
     }
 
     fn reset(&mut self, accuracy: f64) {

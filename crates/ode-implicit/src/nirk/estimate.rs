@@ -17,10 +17,9 @@ use super::NirkEstimate;
 use super::formula::Order;
 use super::iterate::{Iterate, Slopes};
 
-/// The difference of order 6 does not involve the ends of the step, and is blind to a jump of `f`
-/// near them. So it gets this share of `k₁ - k₀ - √3 (G₂ - G₁)`, which is otherwise of the size `h⁴`.
-const JUMP_SHARE: f64 = 5e-4;
-const ROOT_3: f64 = 1.732_050_807_568_877_2;
+/// The difference of order 6 does not involve the ends of the step, and is blind to the stiff errors
+/// there. So it gets this share of `k₁ - k₀ - √3 (G₂ - G₁)`, which is otherwise of the size `h⁴`.
+const END_SHARE: f64 = 5e-4;
 
 pub(super) struct Estimator {
     order: Order,
@@ -80,7 +79,7 @@ impl Estimator {
                 Order::Two => u[1],
                 Order::Four => 0.5 * (start + u[1]),
                 Order::Six => {
-                    0.5 * (u[2] + u[3]) + JUMP_SHARE * (u[1] - start - ROOT_3 * (u[3] - u[2]))
+                    0.5 * (u[2] + u[3]) + END_SHARE * (u[1] - start - 3f64.sqrt() * (u[3] - u[2]))
                 }
             };
             *error = self.share * (lower - u[0]);

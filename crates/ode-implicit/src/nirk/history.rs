@@ -15,7 +15,8 @@ use ode_core::internal::{Budget, Filter, Purpose, Setback, System, is_stiff};
 
 use super::formula::{Order, Unknowns};
 
-/// The steps that go unchecked after a check has found nothing.
+/// The steps that go unchecked after a check has found nothing. Each correction has an error of
+/// its own, and those of every step would add up.
 const REST: usize = 3;
 
 /// A step that was accepted.

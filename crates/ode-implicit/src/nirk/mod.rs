@@ -17,6 +17,8 @@ mod formula;
 mod history;
 mod iterate;
 mod method;
+mod options;
 mod stepper;
 
-pub use method::{Nirk, NirkEstimate, NirkIteration};
+pub use method::Nirk;
+pub use options::{NirkEstimate, NirkIteration};

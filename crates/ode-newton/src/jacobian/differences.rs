@@ -133,14 +133,14 @@ impl Differences {
         (weights, h): (&[f64], f64),
         pass: Pass,
     ) -> bool {
-        let (mut norm, mut floor) = (norm::weighted(y, weights), f64::MIN_POSITIVE);
+        let (mut norm, mut largest) = (norm::weighted(y, weights), 0.0);
         match system.mass() {
             None => {
                 norm = norm.max(h.abs() * norm::weighted(&self.scratch[2 * y.len()..], weights))
             }
             // An algebraic equation can add a tiny component to the largest, and no term `M` on the
             // diagonal makes up for a column that is lost in that sum.
-            Some(_) => floor += ROUNDING_MARGIN * f64::EPSILON * norm::largest(y.iter().copied()),
+            Some(_) => largest = norm::largest(y.iter().copied()),
         }
         let share = (ROUNDING_MARGIN * f64::EPSILON * norm).clamp(LEAST_SHARE, 1.0);
         let (small, mut has_shrunk) = (f64::EPSILON.sqrt(), false);
@@ -153,8 +153,10 @@ impl Differences {
             };
             // A component that is exactly zero has yet to show its size.
             let least = tolerance * if size == 0.0 { share.sqrt() } else { share };
+            let floor = (ROUNDING_MARGIN * f64::EPSILON * largest).max(small * size.min(largest));
             let increment =
-                large.max(small * size).min(tolerance).max(small * y.abs()).max(least).max(floor);
+                large.max(small * size).min(tolerance).max(small * y.abs()).max(least).max(floor)
+                    + f64::MIN_POSITIVE;
             has_shrunk |= 4.0 * increment < column.increment.abs();
             column.increment = increment.copysign(y);
         }

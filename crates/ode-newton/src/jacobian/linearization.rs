@@ -46,11 +46,11 @@ pub trait NewtonMatrix: Send {
     }
 }
 
-/// What an iteration asks of a linear solve. An error of a fifth in each correction adds no more
+/// What an iteration asks of a linear solve. An error of a tenth in each correction adds no more
 /// than that to the contraction rate, and most solves are far better than they are asked to be.
 #[inline(always)]
 pub fn request(operator: &dyn Operator) -> Request<'_> {
-    Request { operator, transpose: Transpose::No, tolerance: 0.2 }
+    Request { operator, transpose: Transpose::No, tolerance: 0.1 }
 }
 
 /// The setback that a failure of the linear algebra is to a step.
@@ -210,6 +210,13 @@ impl<M: NewtonMatrix> Linearization<M> {
     pub fn reset(&mut self) {
         (self.origin, self.steps_at_start) = (Origin::None, 0);
         self.jacobian.differences.reset();
+    }
+
+    /// Whether a rate that one iteration has shown holds for another, which has other errors. It
+    /// need not if the Jacobian has the noise of differences, or has lately misled an iteration.
+    #[inline]
+    pub fn is_reliable(&self) -> bool {
+        self.jacobian.is_supplied && self.steps_at_start == 0
     }
 
     /// Asks for a new setup before the next attempt, as when the method has changed.

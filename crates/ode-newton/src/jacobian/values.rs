@@ -13,7 +13,7 @@ use super::sparsity::{Sparsity, without_zeros};
 const SURGE: f64 = 30.0;
 /// Differences serve until a tolerance has grown by this factor. Their rounding errors reach the
 /// solution in the ratio of a correction to the increment.
-const OUTGROWN: f64 = 100.0;
+const OUTGROWN: f64 = 10.0;
 
 /// `∂f/∂y`, for second order followed by `∂f/∂y'`, with the mass matrix.
 pub struct Jacobian {

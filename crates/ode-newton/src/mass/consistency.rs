@@ -10,7 +10,7 @@ use ode_core::internal::{
 };
 use ode_linalg::internal::Breakdown;
 
-use super::dependence::Dependence;
+use super::block::Dependence;
 use super::equations::{Corrector, Equations};
 use crate::jacobian::{Jacobian, Point};
 

@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose, norm, scatter};
 
-use super::dependence::{Block, Dependence};
+use super::block::{Block, Dependence};
 
 /// A value is zero if relative errors of this size would change it by as much.
 const ROUNDINGS: f64 = 1e3 * f64::EPSILON;

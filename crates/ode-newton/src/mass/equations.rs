@@ -10,7 +10,7 @@ use ode_core::Error;
 use ode_core::internal::{Pattern, Purpose, Setup, Structure, System, norm};
 use ode_linalg::internal::{Breakdown, Entry, LinearSolver, Pencil, Shift, ShiftedLu};
 
-use super::dependence::Dependence;
+use super::block::Dependence;
 
 pub(super) struct Equations {
     /// The row that names each equation, in increasing order.

@@ -6,7 +6,7 @@ mod predictor;
 mod rows;
 mod solver;
 
-pub use estimate::{estimate_factor, jump_estimate};
+pub use estimate::estimate_factor;
 pub use factors::Diagonal;
 pub use predictor::Predictor;
 pub use rows::{Rows, add_mass_times};
@@ -40,7 +40,8 @@ pub fn hermite_weights(theta: f64, gamma: f64) -> [f64; 3] {
 }
 
 /// The share of the usual iteration error that a stage may keep. The slope that is recovered from
-/// it has that error over `gamma`, and enters the step with `weight`.
+/// it has that error over `gamma`, and enters the step with `weight`. Half of the error allowed
+/// is left to the other stages.
 pub fn iteration_share(gamma: f64, weight: f64) -> f64 {
-    (gamma / weight).abs().min(1.0)
+    (0.5 * gamma / weight).abs().min(1.0)
 }

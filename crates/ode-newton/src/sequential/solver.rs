@@ -12,7 +12,7 @@ use ode_linalg::internal::Cpu;
 use super::factors::{Diagonal, Factors};
 use super::predictor::Predictor;
 use super::rows::add_mass_times;
-use crate::convergence::{ConvergenceTest, ITERATION_LIMIT};
+use crate::convergence::{ConvergenceTest, ITERATION_LIMIT, LEAST_EARLY_RATE};
 use crate::jacobian::{Effort, Linearization, Point, Renewal, setback};
 use crate::mass::InverseMass;
 use crate::newton::{MOST_DECAY, StageEquations, iterate};
@@ -147,6 +147,9 @@ impl SequentialSolver {
     ) -> Result<(), Setback> {
         // The Jacobian suits a stage the less, the further into the step that lies.
         let expected = self.measured.map(|(rate, node)| rate * (equation.node / node).max(1.0));
+        let is_reliable = self.newton().is_none_or(|linearization| linearization.is_reliable());
+        let expected =
+            expected.map(|rate| if is_reliable { rate } else { rate.max(LEAST_EARLY_RATE) });
         // No shorter step can mend an algebraic equation that this one leaves violated.
         let expected = expected.filter(|_| system.mass().is_none() || equation.node != 1.0);
         let test =

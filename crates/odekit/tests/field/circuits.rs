@@ -105,7 +105,7 @@ fn a_peak_detector_sees_every_pulse() {
             for (end, tolerances) in [(0.1, DEFAULT), (1.0, DEFAULT), (0.36, LOOSE)] {
                 let run = solver(&method, tolerances).solve(peak_detector(load, end));
                 let case = format!("{method}, {load} Ω, to {end}, {tolerances:?}");
-                findings.at_most(case, run, distance(&[exact]), 100.0 * tolerances.0);
+                findings.at_most(case, run, distance(&[exact]), 20.0 * tolerances.0 * exact);
             }
         }
     }
@@ -147,7 +147,7 @@ fn a_bridge_with_a_floating_load_is_solved() {
             let case = format!("{method}, {tolerances:?}");
             findings.at_most(case, run, |run| (output(run) - 8.13222).abs(), 100.0 * tolerances.0);
         }
-        let leaks = |a: f64| [1e4, 1e6, if a < 100.0 { 1e8 } else { 1e7 }].map(|leak| (a, leak));
+        let leaks = |a: f64| [1e4, 1e6, if a < 100.0 { 1e8 } else { 1e5 }].map(|leak| (a, leak));
         for (amplitude, leak) in [5.0, 24.0, 325.0].into_iter().flat_map(leaks) {
             // Two diodes drop 1.5 V, and the load discharges for a quarter of a period.
             let error =

@@ -9,3 +9,4 @@ mod growth;
 mod noise;
 mod signs;
 mod switches;
+mod undeclared;

@@ -21,8 +21,9 @@ use crate::stepping::norm;
 use crate::stepping::setback::Setback;
 use crate::stepping::stepper::Profile;
 
-/// The most factors `I - F` that are spent on making a stiff error stand out.
-const ROUNDS: usize = 5;
+/// The most factors `I - F` that are spent on making a stiff error stand out. Far below `atol` it
+/// may be a millionth of the slow part, and still hold the steps down.
+const ROUNDS: usize = 8;
 /// After a search has found nothing, the next waits for this many steps, or until the step size
 /// has doubled. A search costs about as much as a step.
 const WAIT: usize = 16;

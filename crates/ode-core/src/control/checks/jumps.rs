@@ -99,13 +99,12 @@ impl Check for Jumps {
         let Candidate { system, stepper, step, trial, end_weights, .. } = candidate;
         let (h, start, end) = (step.h, step.slope, &trial.end_slope);
         // A suspect has changed by a surprising amount, which could cause too large an error.
-        let is_suspect = |&i: &usize| {
+        let is_suspect = |i: usize| {
             let [rate, recent] = self.rates[i];
             let surprise = (end[i] - start[i] - h * rate).abs();
             surprise > SURPRISE * h.abs() * recent && surprise * h.abs() * end_weights[i] > 1.0
         };
-        let mut suspects = (0..start.len()).filter(is_suspect).peekable();
-        if suspects.peek().is_none() {
+        if !(0..start.len()).any(is_suspect) {
             return Ok(0.0);
         }
         let [state, slope] = self.scratch.vectors();
@@ -113,6 +112,7 @@ impl Check for Jumps {
         // Components that merely feel the jump of another change evenly along the chord.
         chord.evaluate(system, 0.5, state, slope)?;
         let bend = |i: usize| ((start[i] + end[i] - 2.0 * slope[i]) * end_weights[i]).abs();
+        let suspects = (0..start.len()).filter(|&i| is_suspect(i));
         let i = suspects.max_by_key(|&i| bend(i).to_bits()).unwrap_or(0);
         let jump = chord.find_jump(system, i, [start[i], end[i]], BISECTIONS, [state, slope])?;
         let Some((_, height)) = jump else { return Ok(0.0) };
