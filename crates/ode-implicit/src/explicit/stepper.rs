@@ -141,6 +141,10 @@ impl Explicit {
             trial.complete(system, step)?;
             self.estimate(isa, trial);
             let share = self.rates.fastest / STABILITY_LIMIT;
+            // An unstable step may meet `atol`, and yet ruin a small component that later grows.
+            if share > 1.5 {
+                return Err(failure(&trial.end_slope, step.weights));
+            }
             Ok(Convergence { rate: TARGET_RATE * share * share, ..Convergence::default() })
         })
     }
@@ -233,7 +237,7 @@ fn total(v: F4) -> f64 {
     (a + c) + (b + d)
 }
 
-/// The setback for a stage that this slope would throw too far.
+/// The setback for an unstable step, which has come to this slope.
 #[cold]
 fn failure(slope: &[f64], weights: &[f64]) -> Setback {
     let component = norm::worst_component(slope, weights);

@@ -5,8 +5,9 @@ use ode_core::Error;
 use ode_core::internal::{Cause, Projection, Setup, Structure, System};
 use ode_linalg::internal::{Entry, LinearSolver, Pencil, Request, ShiftedLu, Transpose};
 
-use super::dependence::{self, Dependence};
-use super::factor;
+use super::block::Dependence;
+use super::dependence;
+use super::inverse::factor;
 
 /// What the projections of one system have in common.
 pub struct Projections {
