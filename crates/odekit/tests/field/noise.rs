@@ -56,6 +56,24 @@ fn a_draining_tank_comes_to_rest_at_little_cost() {
     findings.assert_none();
 }
 
+/// A logistic outbreak from a seed below `atol`, beside a stiff component that follows it. It
+/// reaches one half at the time `ln (1 / seed - 1)`.
+#[test]
+fn growth_from_below_atol_keeps_its_timing() {
+    let mut findings = Findings::default();
+    for name in ["radau", "radau5", "radau9", "esdirk4"] {
+        for seed in [1e-7f64, 1e-8, 2e-9] {
+            let rhs = |_: f64, y: &[f64], dy: &mut [f64]| {
+                dy.copy_from_slice(&[y[0] * (1.0 - y[0]), 1e6 * (y[0] - y[1])])
+            };
+            let ivp = Ivp::new(rhs, (0.0, (1.0 / seed - 1.0).ln()), [seed; 2]);
+            let run = solver(&name.parse().unwrap(), LOOSE).solve(ivp);
+            findings.at_most(format!("{name}, from {seed}"), run, distance(&[0.5]), 0.02);
+        }
+    }
+    findings.assert_none();
+}
+
 /// The multiplier starts at zero, and its rounding noise is far above `atol`. With time scaled by
 /// `√L`, every pendulum is at the same angle, which Jacobi's elliptic functions give.
 #[test]

@@ -5,6 +5,7 @@
 mod candidate;
 mod damping;
 mod dense;
+mod growth;
 mod jumps;
 mod non_negative;
 mod signs;
@@ -16,6 +17,7 @@ pub(crate) use stagnation::Stagnation;
 
 use damping::Damping;
 use dense::DenseOutputError;
+use growth::Growth;
 use jumps::Jumps;
 use non_negative::NegativeValues;
 use signs::Signs;
@@ -32,6 +34,7 @@ use crate::stepping::stepper::{Profile, Trial};
 /// The checks that a run needs. A fixed step has none of those that could only shorten it.
 pub(super) struct Checks {
     stagnation: Stagnation,
+    growth: Option<Growth>,
     damping: Option<Damping>,
     negative: Option<NegativeValues>,
     signs: Option<Signs>,
@@ -45,6 +48,7 @@ impl Checks {
         let (adaptive, budget) = (setup.adaptive, &mut setup.budget);
         Ok(Self {
             stagnation: Stagnation::new(n, budget)?,
+            growth: adaptive.then_some(Growth),
             damping: adaptive.then(|| Damping::new(n, profile, budget)).transpose()?,
             negative: is_bounded.then(|| NegativeValues::new(n, budget)).transpose()?,
             signs: adaptive.then(|| Signs::new(n, budget)).transpose()?,
@@ -58,6 +62,8 @@ impl Checks {
     pub fn apply(&mut self, candidate: &mut Candidate<'_, '_>) -> Result<(), Setback> {
         // Has the iteration really converged? If not, no error that it has estimated means anything.
         self.stagnation.check(candidate)?;
+        // Is a component that grows from below `atol` followed?
+        candidate.undergo(self.growth.as_mut())?;
         candidate.interpolate_if_asked()?;
         // Does the step hand on a stiff error, which must be damped?
         candidate.undergo(self.damping.as_mut())?;
