@@ -110,7 +110,7 @@ fn choose<E: Element>(
         (0 | 1, _) => Some(Box::new(Narrow::<E, 1>::new(n, cpu, budget)?)),
         (2, _) => Some(Box::new(Narrow::<E, 2>::new(n, cpu, budget)?)),
         (3, _) => Some(Box::new(Narrow::<E, 3>::new(n, cpu, budget)?)),
-        _ if is_dense || n <= DENSE_LANES => Some(Box::new(Learnt::new(pencil, cpu, budget)?)),
+        _ if n <= DENSE_LANES => Some(Box::new(Learnt::new(pencil, cpu, budget)?)),
         // The registers hold more rows of numbers than of packs.
         (4, _) if E::LANES == 1 => Some(Box::new(Narrow::<E, 4>::new(n, cpu, budget)?)),
         (5 | 6, _) if E::LANES == 1 => Some(Box::new(Narrow::<E, 6>::new(n, cpu, budget)?)),

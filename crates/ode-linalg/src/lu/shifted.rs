@@ -59,9 +59,9 @@ impl<E: Factorable> ShiftedLu<E> {
         })
     }
 
-    /// A setup by diagonal pivots alone. Returns `false` if they are unstable, or gain nothing.
+    /// Tries diagonal pivots, and returns whether they serve.
     #[inline]
-    pub(crate) fn setup_on_diagonal(
+    fn setup_on_diagonal(
         &mut self,
         pencil: &Pencil<'_>,
         shift: &Shift<E>,

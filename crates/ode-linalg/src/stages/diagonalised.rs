@@ -165,17 +165,15 @@ impl Diagonalised {
         self.iterated.as_mut().map(|iterated| std::mem::take(&mut iterated.factorizations))
     }
 
-    /// Zeros are skipped if that pays. Otherwise iteration comes before exact factors.
     #[inline]
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
         (self.h, self.is_iterating) = (h, false);
         with_factors!(&mut self.lu, self.basis.stages, |lu| {
             let shift = &self.basis.shift(pencil, h);
             if let Some(iterated) = &mut self.iterated {
-                let is_sparse = lu.setup_on_diagonal(pencil, shift)?;
-                self.is_iterating = !is_sparse && iterated.setup(pencil, shift).is_ok();
+                self.is_iterating = iterated.setup(pencil, shift).is_ok();
                 iterated.factorizations += usize::from(!self.is_iterating);
-                if is_sparse || self.is_iterating {
+                if self.is_iterating {
                     return Ok(());
                 }
             }

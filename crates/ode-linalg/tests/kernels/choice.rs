@@ -48,13 +48,13 @@ fn units_change_neither_the_pivots_nor_a_bit_of_the_solution() {
 }
 
 #[test]
-fn the_zeros_of_a_large_dense_matrix_are_skipped() {
-    for side in [10, 20] {
+fn the_zeros_of_a_small_dense_matrix_are_skipped() {
+    for side in [6, 8] {
         let (n, places) = (side * side, torus(side));
         let full = Matrices::plain(n, Structure::Dense, &mut Random(3));
         let mut stencil = Matrices { jacobian: vec![0.0; n * n], ..full.clone() };
         places.iter().for_each(|&(i, j)| stencil.jacobian[i + j * n] = full.jacobian[i + j * n]);
-        assert!(4.0 * cost::<Pack<2>>(&stencil, 0.1) < cost::<Pack<2>>(&full, 0.1), "n = {n}");
+        assert!(2.0 * cost::<Pack<2>>(&stencil, 0.1) < cost::<Pack<2>>(&full, 0.1), "n = {n}");
     }
 }
 

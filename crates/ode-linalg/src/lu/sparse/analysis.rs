@@ -5,8 +5,7 @@ use std::sync::Arc;
 use ode_core::Error;
 use ode_core::internal::{Budget, Pattern, Purpose};
 
-use super::graph::{Elimination, Fill, Graph};
-use super::learnt::value_limit;
+use super::graph::{Elimination, Fill, Graph, PACKED_SUPERNODAL_FROM};
 use super::lists::Lists;
 use super::markowitz::Markowitz;
 use super::plan::Plan;
@@ -72,10 +71,12 @@ fn by_markowitz(
     if n > MARKOWITZ_SIZE {
         return Ok(None);
     }
-    let mut plan = Plan::new(pencil, value_limit(n), pattern.len(), &mut spent)?;
+    // With `c` entries in an average column of `L` and row of `U`, each takes about `c / 2` products.
+    let limit = n * n.min(4 * PACKED_SUPERNODAL_FROM as usize);
+    let mut plan = Plan::new(pencil, limit, pattern.len(), &mut spent)?;
     let mut markowitz = Markowitz::new(n, &mut { spent })?;
     let places = entries(pattern, n).map(|[i, j, _]| (i, j)).chain(pencil.mass_places());
-    let fits = dispatch!(cpu, |_isa| markowitz.order(places, value_limit(n), &mut plan));
+    let fits = dispatch!(cpu, |_isa| markowitz.order(places, limit, &mut plan));
     let (values, products) = (plan.entries.len() as f64, plan.products as f64);
     let fill = Fill { entries: values, products, has_dense_line: false };
     if !fits || fill.has_supernodes(lanes) {

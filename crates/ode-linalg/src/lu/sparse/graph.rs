@@ -15,7 +15,7 @@ use crate::pencil::Pencil;
 const SUPERNODAL_FROM: f64 = 8.0;
 /// The same for several matrices, whose lanes fill the vectors anyway. From here, too, a second
 /// order repays the time to find it.
-const PACKED_SUPERNODAL_FROM: f64 = 25.0;
+pub(super) const PACKED_SUPERNODAL_FROM: f64 = 25.0;
 
 /// The error for an allocation that faer was refused. It does not say how large that was.
 pub(super) fn out_of_memory(at_least: usize) -> Error {

@@ -1,4 +1,4 @@
-//! LU that skips the zeros of a matrix, though they are stored.
+//! LU that skips the zeros of a small matrix, though they are stored.
 //!
 //! The pattern is the union of the places that have been nonzero so far. When a new one turns up,
 //! the elimination is planned again, in memory that was reserved at the start.
@@ -16,13 +16,6 @@ use crate::pencil::{Pencil, Shift};
 use crate::simd::Cpu;
 use crate::solver::{Breakdown, Cost};
 
-/// The most values that simplicial factors of an `n × n` matrix may hold. A small dense matrix is
-/// the faster from two thirds full. For a large one, factors with `4 n √n` values take some `n²`
-/// products, and so cost as much as the dense solves that they replace.
-pub(super) fn value_limit(n: usize) -> usize {
-    n.saturating_mul(n.min(6 * n.isqrt())) / 3 * 2
-}
-
 /// Refuses every matrix once the pattern is too full.
 pub(in crate::lu) struct Learnt<E> {
     /// The row, the column and the position of each stored value that has been nonzero.
@@ -39,7 +32,9 @@ pub(in crate::lu) struct Learnt<E> {
 
 impl<E: Element> Learnt<E> {
     pub fn new(pencil: &Pencil<'_>, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
-        let (limit, (rows, columns)) = (value_limit(pencil.n), pencil.structure.shape(pencil.n));
+        // From two thirds full, dense factors are the faster.
+        let (limit, (rows, columns)) =
+            (2 * pencil.n * pencil.n / 3, pencil.structure.shape(pencil.n));
         let plan = Plan::new(pencil, limit, limit, budget)?;
         Ok(Self {
             pattern: budget.reserved(limit, 1, Purpose::Matrix)?,
@@ -111,7 +106,6 @@ impl<E: Element> Factors<E> for Learnt<E> {
     }
 
     fn cost(&self) -> Cost {
-        let (cost, n) = (self.factors.cost(), self.factors.plan.steps.len() as f64);
-        Cost { factor: cost.factor + 0.25 * n * n, ..cost }
+        self.factors.cost()
     }
 }
