@@ -29,7 +29,13 @@ fn grid(side: usize) -> (usize, Structure) {
 
 fn factors<E: Factorable>(pencil: &Pencil<'_>) -> ShiftedLu<E> {
     let (budget, instructions) = (Budget::new(1 << 33), Instructions::Detected);
-    let mut setup = Setup { budget, threads: 1, instructions, adaptive: true };
+    let mut setup = Setup {
+        budget,
+        threads: 1,
+        instructions,
+        adaptive: true,
+        linear_solves: ode_core::LinearSolves::Direct,
+    };
     ShiftedLu::new(pencil, &mut setup).expect("the factors fit in memory")
 }
 

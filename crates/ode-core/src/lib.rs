@@ -21,15 +21,15 @@ mod tableau;
 pub use error::{Error, ErrorKind, ModelError, Stop};
 pub use integrator::Integrator;
 pub use problem::{
-    Event, ImplicitIvp, Ivp, JacobianMut, Ode, ParametricEvent, ParametricIvp, Problem,
-    SecondOrderIvp, SecondOrderOde, SendEvent, SendProblem, Shared,
+    Event, ImplicitIvp, Ivp, JacobianMut, Ode, ParametricEvent, ParametricIvp, Preconditioner,
+    Problem, SecondOrderIvp, SecondOrderOde, SendEvent, SendProblem, Shared,
 };
 pub use send_integrator::SendIntegrator;
 pub use sensitivity::Gradient;
 pub use settings::StageAccuracy;
 pub use solution::{EventRecord, Save, Solution, Stats, Status, StepInterpolant};
 pub use solver::Solver;
-pub use stepping::method::Method;
+pub use stepping::method::{LinearSolves, Method};
 pub use tableau::{NystromTableau, Tableau, TableauError, TableauKind};
 
 /// What the other crates of the workspace build on. It is no part of the public interface, and

@@ -1,7 +1,7 @@
 //! The settings of a solver, their defaults and their checks.
 
 use crate::error::invalid;
-use crate::stepping::method::Instructions;
+use crate::stepping::method::{Instructions, LinearSolves};
 use crate::{Error, Save};
 
 const DEFAULT_RTOL: f64 = 1e-6;
@@ -41,6 +41,7 @@ pub(crate) struct Settings {
     pub rhs_time: Option<std::time::Duration>,
     pub global_tolerance: Option<f64>,
     pub stage_accuracy: Option<StageAccuracy>,
+    pub linear_solves: LinearSolves,
     pub save: Save,
     pub instructions: Instructions,
 }
@@ -59,6 +60,7 @@ impl Default for Settings {
             rhs_time: None,
             global_tolerance: None,
             stage_accuracy: None,
+            linear_solves: LinearSolves::Automatic,
             save: Save::default(),
             instructions: Instructions::default(),
         }

@@ -3,7 +3,7 @@
 use crate::driver::{Driver, global};
 use crate::sensitivity::{self, Objective};
 use crate::settings::{Absolute, Settings, StageAccuracy};
-use crate::stepping::method::Instructions;
+use crate::stepping::method::{Instructions, LinearSolves};
 use crate::{
     Error, Gradient, Integrator, Method, ParametricIvp, Problem, Save, SendIntegrator, SendProblem,
     Solution,
@@ -116,6 +116,13 @@ impl<M: Method> Solver<M> {
     /// adaptive steps, and to rounding with a fixed step.
     pub fn stage_accuracy(mut self, accuracy: StageAccuracy) -> Self {
         self.settings.stage_accuracy = Some(accuracy);
+        self
+    }
+
+    /// Chooses between factors and Krylov iteration for the linear systems, which is otherwise
+    /// decided from the structure of the problem.
+    pub fn linear_solves(mut self, solves: LinearSolves) -> Self {
+        self.settings.linear_solves = solves;
         self
     }
 

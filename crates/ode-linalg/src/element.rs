@@ -62,9 +62,11 @@ impl Element for f64 {
     const PIVOT_SLACK: f64 = 1.0;
     const COST: f64 = 0.5;
 
+    #[inline(always)]
     fn lane(&self, _: usize) -> Complex64 {
         self.into()
     }
+    #[inline(always)]
     fn set_lane(&mut self, _: usize, value: Complex64) {
         *self = value.re;
     }
@@ -111,9 +113,11 @@ impl Element for Complex64 {
     const PIVOT_SLACK: f64 = 1.0;
     const COST: f64 = 1.5;
 
+    #[inline(always)]
     fn lane(&self, _: usize) -> Complex64 {
         *self
     }
+    #[inline(always)]
     fn set_lane(&mut self, _: usize, value: Complex64) {
         *self = value;
     }

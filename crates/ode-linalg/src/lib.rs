@@ -16,14 +16,17 @@
 //! The integrators see one trait, `LinearSolver` in `solver.rs`: a setup for a matrix `M - τ J`, and
 //! solves that are plain or transposed, get the matrices and a tolerance, and may fail.
 //!
-//! - An iterative solver implements that trait, as the one in `iterated/` does.
+//! - An iterative solver implements that trait, as the one in `krylov/` does, and is chosen in
+//!   `selection.rs`.
 //! - A factorisation implements `Factors` in `lu/factors.rs`, and gets a line in `lu/choice.rs`.
 //! - The systems `I ⊗ M - h A ⊗ J` in `stages/` are reduced to such matrices, and need no change.
 
 mod element;
 mod iterated;
+mod krylov;
 mod lu;
 mod pencil;
+mod selection;
 mod simd;
 mod solver;
 mod stages;
@@ -42,6 +45,7 @@ pub mod internal {
     pub use crate::element::{Element, Pack};
     pub use crate::lu::{Factorable, ShiftedLu, products_by_order};
     pub use crate::pencil::{Entry, Operator, Pencil, PencilBuf, Shift, Transpose};
+    pub use crate::selection::ShiftedSolver;
     pub use crate::simd::{Cpu, F4, Isa, Portable, Wide, unhoisted};
     pub use crate::solver::{Breakdown, Cost, LinearSolver, Request};
     pub use crate::stages::{

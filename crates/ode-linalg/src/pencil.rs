@@ -3,6 +3,7 @@
 //! A quadratic pencil also stands for its linearisation `[I, -τ I; -τ J, M - τ C]`, of twice the
 //! size. The halves of a vector for that are called its positions and its velocities.
 
+use ode_core::Error;
 use ode_core::internal::Structure;
 
 use crate::element::Element;
@@ -30,6 +31,26 @@ impl Transpose {
 pub trait Operator {
     /// The matrices.
     fn pencil(&self) -> Pencil<'_>;
+
+    /// If the pencil stores no values, writes `J x` for a `direction` `x`; or if it is quadratic,
+    /// `J x + C v` for the halves `x` and `v`.
+    fn multiply(&self, _direction: &[f64], product: &mut [f64]) -> Result<(), Error> {
+        product.fill(0.0);
+        Ok(())
+    }
+
+    /// Whether [`precondition`](Self::precondition) does anything.
+    fn has_preconditioner(&self) -> bool {
+        false
+    }
+
+    /// If the pencil stores no values, replaces `x` by about the solution with the member at `shift`.
+    fn precondition(&self, _shift: f64, _x: &mut [f64]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Takes note that a solve has multiplied the matrices with this many real vectors.
+    fn count_products(&self, _count: usize) {}
 }
 
 impl Operator for Pencil<'_> {
@@ -268,13 +289,23 @@ impl<'a> Pencil<'a> {
         if let (Structure::Dense, Transpose::No) = (self.structure, transpose) {
             return add_product(isa, self.jacobian, factor, x, sum);
         }
-        self.for_each_stored(
-            #[inline(always)]
-            |i, j, position| {
-                let (i, j) = transpose.place(i, j);
-                sum[i] = sum[i].add_scaled(isa, x[j].times(isa, factor), self.jacobian[position]);
-            },
-        );
+        for j in 0..self.n {
+            let (scaled, mut total) = (x[j].times(isa, factor), E::default());
+            self.structure.for_each_in_column(
+                self.n,
+                j,
+                #[inline(always)]
+                |i, position| match transpose {
+                    Transpose::No => {
+                        sum[i] = sum[i].add_scaled(isa, scaled, self.jacobian[position])
+                    }
+                    Transpose::Yes => total = total.add_scaled(isa, x[i], self.jacobian[position]),
+                },
+            );
+            if transpose == Transpose::Yes {
+                sum[j] = sum[j].add_product(isa, total, factor);
+            }
+        }
     }
 
     /// Adds `M x` to `sum`. For vectors of twice the size, the mass matrix is `diag(I, M)`.

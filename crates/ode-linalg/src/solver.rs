@@ -4,6 +4,10 @@ use ode_core::Error;
 
 use crate::pencil::{Operator, Pencil, Shift, Transpose};
 
+/// A weighted residual that no solve need go below, unless its right-hand side is that small too.
+/// The weights are those of a tolerance, of which the callers' own iterations leave a hundredth.
+pub(crate) const NEGLIGIBLE: f64 = 3e-4;
+
 /// Why a setup or a solve has failed.
 #[derive(Debug)]
 pub enum Breakdown {
@@ -52,7 +56,7 @@ pub trait LinearSolver<E>: Send {
     /// call to call; for another, make another solver.
     fn setup(&mut self, pencil: &Pencil<'_>, shift: &Shift<E>) -> Result<(), Breakdown>;
 
-    /// Replaces `x` by the solution, after a successful setup. On failure `x` is as it was.
+    /// Replaces `x` by the solution, after a successful setup.
     ///
     /// For a quadratic pencil, an `x` of twice the size of the matrices is solved with the
     /// linearised pencil, at the shift `τ` that multiplies `C`.

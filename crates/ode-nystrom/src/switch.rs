@@ -77,7 +77,7 @@ impl Switch {
     pub fn probe(
         &mut self,
         solver: &mut SequentialSolver,
-        system: &System<'_>,
+        system: &mut System<'_>,
         scratch: &mut [f64],
     ) -> Result<(), Setback> {
         self.wait = self.wait.saturating_sub(1);
@@ -85,7 +85,7 @@ impl Switch {
             return Ok(());
         }
         add_mass_times(system, 1.0, &self.probe, std::iter::repeat(0.0), scratch);
-        solver.divide(0, scratch)?;
+        solver.divide(system, 0, scratch)?;
         self.probe.iter_mut().zip(&*scratch).for_each(|(x, kept)| *x -= kept);
         let rate = norm::largest(self.probe.iter().copied());
         self.wait = PROBE_INTERVAL;

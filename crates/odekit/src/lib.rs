@@ -74,10 +74,10 @@ pub use ensemble::Ensemble;
 pub use named::{NamedMethod, ParseMethodError};
 pub use ode_core::{
     Error, ErrorKind, Event, EventRecord, Gradient, ImplicitIvp, Integrator, Ivp, JacobianMut,
-    Method, ModelError, NystromTableau, Ode, ParametricEvent, ParametricIvp, Problem, Save,
-    SecondOrderIvp, SecondOrderOde, SendEvent, SendIntegrator, SendProblem, Shared, Solution,
-    Solver, StageAccuracy, Stats, Status, StepInterpolant, Stop, Tableau, TableauError,
-    TableauKind, analysis,
+    LinearSolves, Method, ModelError, NystromTableau, Ode, ParametricEvent, ParametricIvp,
+    Preconditioner, Problem, Save, SecondOrderIvp, SecondOrderOde, SendEvent, SendIntegrator,
+    SendProblem, Shared, Solution, Solver, StageAccuracy, Stats, Status, StepInterpolant, Stop,
+    Tableau, TableauError, TableauKind, analysis,
 };
 pub use ode_implicit::{
     BandOrdering, Birk, Gauss, Nirk, NirkEstimate, NirkIteration, Radau, RungeKutta, Sdirk, Sirk,

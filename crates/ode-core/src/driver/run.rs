@@ -9,7 +9,7 @@ use crate::memory::Budget;
 use crate::problem::{Callbacks, Definition, System};
 use crate::settings::Settings;
 use crate::solution::Recorder;
-use crate::stepping::method::{Build, Inconsistency, Setup};
+use crate::stepping::method::{Build, Inconsistency, LinearSolves, Setup};
 use crate::{Error, Save, Solution, Status};
 
 /// The time at which a run over an infinite span is given up. Its square is still finite.
@@ -29,11 +29,22 @@ impl<'a> Driver<'a> {
         settings.check(n, course.span)?;
         // A processor makes about three cycles in a nanosecond.
         system.rhs_cycles = settings.rhs_time.map(|time| 3e9 * time.as_secs_f64());
+        let linear_solves = match (system.is_matrix_free(), settings.linear_solves) {
+            (false, chosen) => chosen,
+            (true, LinearSolves::Direct) => {
+                return Err(crate::error::invalid(
+                    "linear_solves",
+                    "a matrix-free problem has no matrix to factor",
+                ));
+            }
+            (true, _) => LinearSolves::Iterative,
+        };
         let mut setup = Setup {
             budget,
             threads: settings.threads,
             instructions: settings.instructions,
             adaptive: settings.fixed_step.is_none(),
+            linear_solves,
         };
         system.detect_structure(&course, setup.budget)?;
         system.present_as_explicit(&mut setup.budget)?;

@@ -37,6 +37,16 @@ macro_rules! shared_builders {
             self
         }
 
+        /// Does without a Jacobian matrix: the linear systems are solved by GMRES, from products of
+        /// the Jacobian with vectors. Each is a finite difference, and memory is linear in the size
+        /// of the system. This is for large problems in three dimensions.
+        ///
+        /// A mass matrix must be constant and regular. Of the calls that declare a structure, the last one counts.
+        pub fn matrix_free(mut self) -> Self {
+            self.0.structure = super::structure::StructureInput::MatrixFree;
+            self
+        }
+
         /// Declares the times at which the right-hand side jumps, in any order. The solver lands
         /// on each, evaluates the right-hand side only from the side it is on, and starts afresh.
         /// Times outside the span are ignored.

@@ -57,8 +57,9 @@ impl<'a> System<'a> {
             order,
             len,
             is_detected: matches!(structure, StructureInput::Detected),
+            is_matrix_free: matches!(structure, StructureInput::MatrixFree),
             structure: structure.check(equations)?,
-            mass: mass.check(equations, len - equations)?,
+            mass: mass.check(equations, len - equations)?.map(Into::into),
             dae_index: check_index(dae_index, len)?,
             is_indirect: !non_negative.is_empty(),
             projected: vec![0.0; if non_negative.is_empty() { 0 } else { 2 * len }],
@@ -88,6 +89,9 @@ impl<'a> System<'a> {
     pub fn with_probes(problem: impl super::Problem<'a>) -> Result<(Self, Vec<Probe>), Error> {
         let Definition(statement, callbacks) = problem.into_definition();
         let (mut system, course) = Self::new(statement, callbacks.model)?;
+        if system.is_matrix_free {
+            return Err(invalid("matrix_free", "such a problem has no Jacobian matrix to check"));
+        }
         system.detect_structure(&course, Budget::new(usize::MAX))?;
         let probes = system.probes(&course);
         Ok((system, probes))
@@ -110,7 +114,7 @@ impl<'a> System<'a> {
         if self.form != Form::Explicit {
             let sizes = (self.equations(), self.len);
             let (implicit, mass) = Implicit::new(self.form, sizes, &self.structure, budget)?;
-            (self.implicit, self.mass) = (Some(Box::new(implicit)), Some(mass));
+            (self.implicit, self.mass) = (Some(Box::new(implicit)), Some(mass.into()));
             self.is_indirect = true;
         }
         Ok(())

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use super::event::{EventFunctions, Rule};
 use super::mass::MassInput;
+use super::matrix_free::{Preconditioner, ProductFn};
 use super::model::Function;
 use super::structure::StructureInput;
 use super::{JacobianMut, Order};
@@ -39,12 +40,14 @@ pub(crate) struct Callbacks<'a> {
 pub struct Model<'a> {
     pub(super) function: Box<dyn Function + 'a>,
     pub(super) jacobian: Option<JacobianFn<'a>>,
+    pub(super) product: Option<ProductFn<'a>>,
+    pub(super) preconditioner: Option<Box<dyn Preconditioner + 'a>>,
     pub(super) mass: Option<MassFn<'a>>,
 }
 
 impl<'a> Model<'a> {
     pub(super) fn new(function: Box<dyn Function + 'a>) -> Self {
-        Self { function, jacobian: None, mass: None }
+        Self { function, jacobian: None, mass: None, product: None, preconditioner: None }
     }
 
     /// Sets the Jacobian of a function of `y` and `y'`, which has a block for each.
@@ -144,7 +147,9 @@ impl Statement {
         const FOR_AN_ENTRY: usize = 96;
         let len = self.course.y0.len();
         let pattern = match &self.structure {
-            StructureInput::Dense | StructureInput::Banded { .. } => None,
+            StructureInput::Dense | StructureInput::Banded { .. } | StructureInput::MatrixFree => {
+                None
+            }
             StructureInput::Sparse(entries) => Some(entries.len()),
             StructureInput::Detected => Some(8 * len),
         };

@@ -2,6 +2,7 @@
 
 use super::builders::{first_order_builders, index_builder, mass_builders, shared_builders};
 use super::definition::{Callbacks, Definition, IntoDefinition, Statement};
+use super::matrix_free::matrix_free_builders;
 use super::model::{Closure, FirstOrder};
 use super::{Event, JacobianMut, Ode, Problem};
 use crate::ModelError;
@@ -99,6 +100,7 @@ impl<'a> Ivp<'a> {
     first_order_builders!();
     index_builder!();
     mass_builders!('a);
+    matrix_free_builders!('a);
     shared_builders!('a, Event);
 }
 

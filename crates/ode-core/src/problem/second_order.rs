@@ -2,6 +2,7 @@
 
 use super::builders::{mass_builders, shared_builders};
 use super::definition::{Callbacks, Definition, IntoDefinition, Statement};
+use super::matrix_free::matrix_free_builders;
 use super::model::{Closure, SecondOrder};
 use super::{Event, JacobianMut, Problem, SecondOrderOde};
 use crate::ModelError;
@@ -94,6 +95,7 @@ impl<'a> SecondOrderIvp<'a> {
     }
 
     mass_builders!('a);
+    matrix_free_builders!('a);
     shared_builders!('a, Event);
 }
 

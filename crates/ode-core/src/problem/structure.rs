@@ -17,6 +17,8 @@ pub(super) enum StructureInput {
     Sparse(Vec<(usize, usize)>),
     /// Dense until it has been probed.
     Detected,
+    /// No value is stored.
+    MatrixFree,
 }
 
 impl StructureInput {
@@ -29,6 +31,7 @@ impl StructureInput {
                     Err(invalid("banded", format_args!("the widths {lower} and {upper} overflow")))
                 }
             },
+            Self::MatrixFree => Self::Sparse(Vec::new()).check(n),
             Self::Sparse(entries) => Ok(Structure::Sparse(Arc::new(Pattern::new(n, &entries)?))),
         }
     }

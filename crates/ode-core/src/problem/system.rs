@@ -1,5 +1,7 @@
 //! The checked equations `M y' = f(t, y)`, through which every evaluation is made and counted.
 
+use std::sync::Arc;
+
 use super::definition::Model;
 use super::implicit_form::{Form, Implicit};
 use super::model::Window;
@@ -23,7 +25,8 @@ pub struct Equations<M> {
     pub(super) structure: Structure,
     /// Whether the structure comes from probing, and so may lack entries.
     pub(super) is_detected: bool,
-    pub(super) mass: Option<Mass>,
+    pub(super) is_matrix_free: bool,
+    pub(super) mass: Option<Arc<Mass>>,
     pub(super) dae_index: Option<Vec<u8>>,
     pub(super) window: Window,
     /// Whether an evaluation is more than a call of the user's function.
@@ -53,6 +56,7 @@ impl<M> Equations<M> {
             len: self.len,
             structure: self.structure,
             is_detected: self.is_detected,
+            is_matrix_free: self.is_matrix_free,
             mass: self.mass,
             dae_index: self.dae_index,
             window: self.window,
@@ -99,7 +103,13 @@ impl System<'_> {
     /// The mass matrix in first-order form, unless it is the identity.
     #[inline]
     pub fn mass(&self) -> Option<&Mass> {
-        self.mass.as_ref()
+        self.mass.as_deref()
+    }
+
+    /// The same, without borrowing the system.
+    #[inline(always)]
+    pub fn shared_mass(&self) -> Option<Arc<Mass>> {
+        self.mass.clone()
     }
 
     /// The `(row, column, value)` entries of the mass matrix as it was stated, unless it is the identity.
@@ -128,6 +138,10 @@ impl System<'_> {
     /// What the user has said about the Jacobian that could be wrong, as advice to check it.
     pub(crate) fn jacobian_advice(&self) -> Option<&'static str> {
         match (self.has_jacobian, &self.structure) {
+            _ if self.has_preconditioner() => Some("check the preconditioner"),
+            _ if self.is_matrix_free => {
+                Some("give a preconditioner, or declare a sparsity pattern")
+            }
             (true, Structure::Dense) => Some("check the Jacobian"),
             (true, _) => Some("check the Jacobian and its structure"),
             (false, Structure::Dense) => None,
@@ -199,8 +213,12 @@ impl System<'_> {
         Ok(())
     }
 
-    /// Whether [`supplied_jacobian`](Self::supplied_jacobian) is worth a call.
+    /// Whether [`supplied_jacobian`](Self::supplied_jacobian) is worth a call, or for a matrix-free
+    /// system [`supplied_product`](Self::supplied_product).
     pub fn may_supply_jacobian(&self) -> bool {
+        if self.is_matrix_free {
+            return self.model.product.is_some();
+        }
         self.model.jacobian.is_some() || self.model.function.may_have_jacobian()
     }
 
@@ -290,6 +308,45 @@ impl System<'_> {
         self.window
     }
 
+    /// Whether the Jacobian is known only by its products with vectors.
+    #[inline]
+    pub fn is_matrix_free(&self) -> bool {
+        self.is_matrix_free
+    }
+
+    /// Has the user write the derivative of the equations at `y` in this `direction`.
+    pub fn supplied_product(&mut self, t: f64, y: &[f64], direction: &[f64], product: &mut [f64]) {
+        product.fill(0.0);
+        if let Some(multiply) = &mut self.model.product {
+            multiply(
+                self.window.confine(t),
+                self.non_negative.shown(y, &mut self.projected),
+                direction,
+                product,
+            );
+        }
+    }
+
+    /// Whether the user's preconditioner is in use.
+    pub fn has_preconditioner(&self) -> bool {
+        self.is_matrix_free && self.model.preconditioner.is_some()
+    }
+
+    /// Calls the setup of that preconditioner, which counts as a factorisation.
+    pub fn set_up_preconditioner(&mut self, t: f64, y: &[f64], gamma: f64) -> Result<(), Error> {
+        let Some(preconditioner) = &mut self.model.preconditioner else { return Ok(()) };
+        self.stats.factorizations += 1;
+        let y = self.non_negative.shown(y, &mut self.projected);
+        let outcome = preconditioner.setup(self.window.confine(t), y, gamma);
+        outcome.map_err(|error| Cause::Callback { name: "the preconditioner", error }.into())
+    }
+
+    /// Calls its solve.
+    pub fn precondition(&mut self, x: &mut [f64]) -> Result<(), Error> {
+        let outcome = self.model.preconditioner.as_mut().map_or(Ok(()), |it| it.solve(x));
+        outcome.map_err(|error| Cause::Callback { name: "the preconditioner", error }.into())
+    }
+
     /// Keeps the times that `f` is shown between these two, given in either order.
     pub(crate) fn confine(&mut self, a: f64, b: f64) {
         self.window = Window { least: a.min(b), greatest: a.max(b) };
@@ -364,7 +421,7 @@ impl System<'_> {
         let (Some(implicit), Some(mass)) = (&mut self.implicit, &mut self.mass) else {
             return false;
         };
-        let has_changed = implicit.settle(t, mass);
+        let has_changed = implicit.settle(t, Arc::make_mut(mass));
         // The sign of `f_i` tells that of `y_i'` only while row `i` has no other entry.
         for (i, sign) in self.sides.signs.iter_mut().enumerate().filter(|_| has_changed) {
             if !matches!(mass.row(i), &[(j, _)] if j == i) {

@@ -17,7 +17,7 @@ use crate::error::{Cause, invalid};
 use crate::memory::Budget;
 use crate::problem::System;
 use crate::settings::Settings;
-use crate::stepping::method::{Build, Engine, Setup};
+use crate::stepping::method::{Build, Engine, LinearSolves, Setup};
 use crate::stepping::norm;
 use crate::stepping::scatter::scatter;
 use crate::{Error, ParametricIvp, Save, Solution};
@@ -53,6 +53,14 @@ impl Build for WithColumns<'_> {
         }
         if !system.non_negative.is_empty() {
             return refuse("with `non_negative` components", "drop the declaration");
+        }
+        // All the columns are solved with the same factors, which leaves iteration no gain.
+        if std::mem::replace(&mut setup.linear_solves, LinearSolves::Direct)
+            == LinearSolves::Iterative
+        {
+            let (what, instead) =
+                ("with iterative or matrix-free solves", "declare a band or a sparsity pattern");
+            return Err(Cause::NotDifferentiable { what, instead }.into());
         }
         self.0.build_differentiable(system, self.1, setup)
     }

@@ -13,9 +13,13 @@ pub struct Stats {
     /// Jacobians formed, by the user's function or by finite differences.
     pub jacobian_evals: usize,
     /// Factorisations, where all the matrices for one Jacobian and step size count as one.
+    /// For a matrix-free problem, the setups of its preconditioner.
     pub factorizations: usize,
     /// Newton iterations; a method that solves its stages in turn counts those of each stage.
     pub newton_iterations: usize,
+    /// Products of the Jacobian with a vector in Krylov solves: one in each iteration with a real
+    /// matrix, and two with a complex one.
+    pub jacobian_products: usize,
     /// Fixed-point iterations, which need no Jacobian.
     pub fixed_point_iterations: usize,
     /// Changes to Newton iteration from fixed-point iteration or from explicit steps, and back.

@@ -57,6 +57,23 @@ pub struct Setup {
     pub instructions: Instructions,
     /// Whether the step size is chosen by error estimates. If not, nobody reads them.
     pub adaptive: bool,
+    /// How the linear systems are solved.
+    pub linear_solves: LinearSolves,
+}
+
+/// How the linear systems of the iteration for the stages are solved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum LinearSolves {
+    /// By factors, unless the problem is matrix-free, or is sparse with factors that would not fit
+    /// or would not pay.
+    #[default]
+    Automatic,
+    /// By factors.
+    Direct,
+    /// By GMRES. Unless the problem is matrix-free, incomplete factors precondition it. A mass
+    /// matrix must be constant and regular.
+    Iterative,
 }
 
 /// Which instructions the kernels may use.

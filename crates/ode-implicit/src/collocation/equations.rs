@@ -54,12 +54,14 @@ impl<I: Isa, const S: usize> StageEquations for Equations<'_, I, S> {
             backup[..stages.blocks].copy_from_slice(stages.increments);
         }
         system.stats.newton_iterations += 1;
-        let (matrix, pencil) = self.linearization.parts();
+        // The operator may call the system, so the mass matrix is held apart from that.
+        let mass = system.shared_mass();
+        let (matrix, operator) = self.linearization.parts(system);
         let mut iteration =
-            Iteration::new(&self.formula.spread.a, self.step.h, system.mass(), stages);
+            Iteration::new(&self.formula.spread.a, self.step.h, mass.as_deref(), stages);
         matrix
             .system
-            .correct(self.isa, request(pencil), &mut iteration, &mut matrix.scratch)
+            .correct(self.isa, request(&operator), &mut iteration, &mut matrix.scratch)
             .map_err(setback)?;
         Ok(iteration.norm(self.isa))
     }

@@ -50,7 +50,7 @@ pub(super) fn write<I: Isa, const S: usize>(
     }
     let Equations { isa, formula, step, linearization, work: Parts { stages, spare, .. }, .. } =
         equations;
-    let (isa, (matrix, pencil)) = (*isa, linearization.parts());
+    let (isa, (matrix, operator)) = (*isa, linearization.parts(system));
     let Some(modal) = &formula.modal else {
         // A singly implicit formula has the classical estimate.
         let defect = plain(spare, stages.n);
@@ -67,7 +67,7 @@ pub(super) fn write<I: Isa, const S: usize>(
     let is_interpolated = step.has_output_within() && formula.profile.bounds_interpolant;
     let least = if is_interpolated { formula.sample.interpolation_share } else { LEAST_SHARE };
     let filters = &modal.estimate[usize::from(is_interpolated)];
-    matrix.apply::<S>(isa, pencil, filters, stages.blocks).map_err(setback)?;
+    matrix.apply::<S>(isa, &operator, filters, stages.blocks).map_err(setback)?;
     let factor = isa.splat(if formula.end_stage.is_some() { RADAU_FACTOR } else { GAUSS_FACTOR });
     for block in 0..stages.blocks {
         let (classical, linear) = (matrix.scratch[block], matrix.scratch[stages.blocks + block]);

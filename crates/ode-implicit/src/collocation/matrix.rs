@@ -5,7 +5,7 @@ use ode_core::Error;
 use ode_core::internal::coefficients::Spectrum;
 use ode_core::internal::{Purpose, Setup};
 use ode_linalg::internal::{
-    Breakdown, Cost, Cpu, Diagonalised, F4, Form, Isa, Kronecker, Pencil, PencilBuf, StageSystem,
+    Breakdown, Cost, Cpu, Diagonalised, F4, Form, Isa, Kronecker, Operator, Pencil, StageSystem,
     Triangular, TriangularBasis,
 };
 use ode_newton::internal::{NewtonMatrix, request};
@@ -95,27 +95,28 @@ impl Matrix {
     pub fn apply<const S: usize>(
         &mut self,
         isa: impl Isa,
-        pencil: &PencilBuf,
+        operator: &dyn Operator,
         filters: &FilterPair,
         blocks: usize,
     ) -> Result<(), Breakdown> {
         let StageSystem::Diagonalised(system) = &mut self.system else {
-            return self.apply_by_stages(pencil, filters);
+            return self.apply_by_stages(operator, filters);
         };
         let (first, second) = self.scratch[..2 * blocks].split_at_mut(blocks);
-        system.probe::<S>(isa, request(pencil), &filters.on_modes, first, second)
+        system.probe::<S>(isa, request(operator), &filters.on_modes, first, second)
     }
 
     #[inline(never)]
     fn apply_by_stages(
         &mut self,
-        pencil: &PencilBuf,
+        operator: &dyn Operator,
         filters: &FilterPair,
     ) -> Result<(), Breakdown> {
-        let (n, x): (usize, &mut [f64]) = (pencil.dimension(), cast_slice_mut(&mut self.scratch));
+        let (n, x): (usize, &mut [f64]) =
+            (operator.pencil().dimension(), cast_slice_mut(&mut self.scratch));
         let (stages, stride) = (self.formula.stages, n.next_multiple_of(4));
         (1..stages).for_each(|j| x.copy_within(..stride, j * stride));
-        self.system.solve_in_place(request(pencil), x, stride)?;
+        self.system.solve_in_place(request(operator), x, stride)?;
         for i in 0..n {
             let sums = filters
                 .on_stages
@@ -142,16 +143,16 @@ impl NewtonMatrix for Matrix {
         self.formula.gamma
     }
 
-    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
+    fn solve(&mut self, operator: &dyn Operator, v: &mut [f64]) -> Result<(), Breakdown> {
         let (n, blocks) = (v.len(), v.len().div_ceil(4));
         match (&mut self.system, &self.formula.modal) {
-            (StageSystem::Triangular(system), _) => system.solve_single(request(pencil), v)?,
+            (StageSystem::Triangular(system), _) => system.solve_single(request(operator), v)?,
             (_, Some(modal)) => {
                 self.scratch[blocks - 1] = F4::default();
                 cast_slice_mut(&mut self.scratch)[..n].copy_from_slice(v);
                 specialised!(self.cpu, self.formula.stages, |isa, S| self.apply::<S>(
                     isa,
-                    pencil,
+                    operator,
                     &modal.resolvent,
                     blocks
                 ))?;
@@ -170,6 +171,11 @@ impl NewtonMatrix for Matrix {
     #[inline]
     fn serves_any_step(&self) -> bool {
         matches!(&self.system, StageSystem::Diagonalised(system) if system.is_iterating())
+    }
+
+    #[inline]
+    fn is_krylov(&self) -> bool {
+        matches!(&self.system, StageSystem::Diagonalised(system) if system.is_krylov())
     }
 
     #[inline]

@@ -163,7 +163,7 @@ impl Equations<'_, '_> {
     /// A bound on the rounding error of the residual.
     #[cold]
     fn rounding(&mut self) -> f64 {
-        let (pencil, stages) = (self.linearization.parts().1, &self.stages);
+        let (pencil, stages) = (self.linearization.stored_parts().1, &self.stages);
         let (weights, mut sum): (&[f64], _) = (cast_slice(stages.weights), 0.0);
         let multipliers: &[f64] = cast_slice(stages.multipliers);
         for j in 0..pencil.n {
@@ -187,7 +187,7 @@ impl Equations<'_, '_> {
                 sum = isa.mul_add(isa.abs(isa.add(source, residual)), weight, sum);
             }
         }
-        let (matrix, pencil) = self.linearization.parts();
+        let (matrix, pencil) = self.linearization.stored_parts();
         let (StageSystem::Diagonalised(system), Some(modal)) = (&mut matrix.system, &formula.modal)
         else {
             unreachable!("Radau IIA is diagonalised")

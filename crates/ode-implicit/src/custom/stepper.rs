@@ -10,7 +10,7 @@ use ode_core::internal::{
 };
 use ode_linalg::BandOrdering;
 use ode_linalg::internal::{
-    Breakdown, Cost, Form, Kronecker, LinearSolver, Pencil, PencilBuf, Shift, ShiftedLu,
+    Breakdown, Cost, Form, Kronecker, LinearSolver, Operator, Pencil, Shift, ShiftedSolver,
     StageSystem, Triangular,
 };
 use ode_newton::internal::{
@@ -25,7 +25,7 @@ use crate::doubling::Substepper;
 struct Matrices {
     stages: StageSystem,
     /// `M - γhJ`, unless the stage system has it.
-    filter: Option<ShiftedLu<f64>>,
+    filter: Option<ShiftedSolver<f64>>,
     gamma: f64,
 }
 
@@ -40,7 +40,7 @@ impl Matrices {
             _ => Form::Banded(BandOrdering::Narrowest),
         };
         let kronecker = Box::new(Kronecker::new(&formula.newton, form, pencil, setup)?);
-        let filter = Some(ShiftedLu::new(pencil, setup)?);
+        let filter = Some(ShiftedSolver::new(pencil, setup)?);
         Ok(Self { stages: StageSystem::Kronecker(kronecker), filter, gamma: formula.gamma })
     }
 }
@@ -57,11 +57,11 @@ impl NewtonMatrix for Matrices {
         self.gamma
     }
 
-    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
+    fn solve(&mut self, operator: &dyn Operator, v: &mut [f64]) -> Result<(), Breakdown> {
         if let Some(lu) = &mut self.filter {
-            lu.solve(request(pencil), v)?;
+            lu.solve(request(operator), v)?;
         } else if let StageSystem::Triangular(stages) = &mut self.stages {
-            stages.solve_single(request(pencil), v)?;
+            stages.solve_single(request(operator), v)?;
         }
         Ok(())
     }
@@ -272,8 +272,8 @@ impl StageEquations for Stages<'_> {
             combine(step.h, row, slopes, residual);
             (0..n).for_each(|i| residual[i] -= system.mass_times(i, increment));
         }
-        let (matrices, pencil) = linearization.parts();
-        matrices.stages.solve_in_place(request(pencil), corrections, n).map_err(setback)?;
+        let (matrices, operator) = linearization.parts(system);
+        matrices.stages.solve_in_place(request(&operator), corrections, n).map_err(setback)?;
         system.stats.newton_iterations += 1;
         let starts = corrections.chunks_exact_mut(n).zip(&formula.is_start);
         starts.filter(|pair| *pair.1).for_each(|(stage, _)| stage.fill(0.0));

@@ -6,7 +6,7 @@ use ode_core::analysis::Complex64;
 use ode_core::internal::coefficients::{GAUSS4, GAUSS6};
 use ode_core::internal::{Purpose, Setup};
 use ode_linalg::internal::{
-    Breakdown, Cost, Element, LinearSolver, Pack, Pencil, PencilBuf, Portable, Shift, ShiftedLu,
+    Breakdown, Cost, Element, LinearSolver, Operator, Pack, Pencil, Portable, Shift, ShiftedSolver,
     Transpose,
 };
 use ode_newton::internal::{NewtonMatrix, request};
@@ -21,14 +21,14 @@ pub(super) enum Factors {
 
 /// `(I - hJ/p)^(p/2)` for order `p`, which agrees with `Q` in its first two terms.
 pub(super) struct Power {
-    lu: ShiftedLu<f64>,
+    lu: ShiftedSolver<f64>,
     exponent: usize,
     vectors: [Vec<f64>; 2],
 }
 
 /// `Q` itself, by its partial fractions.
 pub(super) struct Exact {
-    lu: ShiftedLu<Pack<1>>,
+    lu: ShiftedSolver<Pack<1>>,
     fractions: Fractions,
     lanes: Vec<Pack<1>>,
     /// Room for `M` times the lanes, if there is a mass matrix.
@@ -45,14 +45,14 @@ impl Factors {
         let n = pencil.dimension();
         if iteration == NirkIteration::SingleLu || formula.order == Order::Two {
             return Ok(Self::Power(Box::new(Power {
-                lu: ShiftedLu::new(pencil, setup)?,
+                lu: ShiftedSolver::new(pencil, setup)?,
                 exponent: formula.order as usize / 2,
                 vectors: [setup.budget.vector(n)?, setup.budget.vector(n)?],
             })));
         }
         let gauss = if formula.order == Order::Four { &GAUSS4 } else { &GAUSS6 };
         Ok(Self::Exact(Box::new(Exact {
-            lu: ShiftedLu::new(pencil, setup)?,
+            lu: ShiftedSolver::new(pencil, setup)?,
             fractions: Fractions::new(formula, gauss),
             lanes: setup.budget.zeros(n, 1, Purpose::Workspace)?,
             weighted: setup.budget.zeros(n, pencil.mass.is_some().into(), Purpose::Workspace)?,
@@ -72,12 +72,12 @@ impl Factors {
     #[inline(always)]
     pub fn correct<const U: usize>(
         &mut self,
-        pencil: &Pencil<'_>,
+        operator: &dyn Operator,
         residuals: &mut [Unknowns],
     ) -> Result<(), Breakdown> {
         match self {
-            Self::Power(power) => power.correct(pencil, residuals),
-            Self::Exact(exact) => exact.correct::<U>(pencil, residuals),
+            Self::Power(power) => power.correct(operator, residuals),
+            Self::Exact(exact) => exact.correct::<U>(operator, residuals),
         }
     }
 }
@@ -104,16 +104,16 @@ impl NewtonMatrix for Factors {
 
     /// Where the only shift `μ` is complex, the real part of
     /// `(μ/γ) (M - μhJ)⁻¹ v` stands in, which has the same limits for small and for large `hJ`.
-    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
+    fn solve(&mut self, operator: &dyn Operator, v: &mut [f64]) -> Result<(), Breakdown> {
         match self {
-            Self::Power(power) => power.lu.solve(request(pencil), v)?,
+            Self::Power(power) => power.lu.solve(request(operator), v)?,
             Self::Exact(exact) => {
                 let Complex64 { re, im } = exact.fractions.shifts[0];
                 let ratio = im / re;
                 for (lanes, &v) in exact.lanes.iter_mut().zip(&*v) {
                     *lanes = cast([v, ratio * v, 0.0, 0.0]);
                 }
-                exact.lu.solve(request(pencil), &mut exact.lanes)?;
+                exact.lu.solve(request(operator), &mut exact.lanes)?;
                 for (v, &lanes) in v.iter_mut().zip(&exact.lanes) {
                     *v = cast::<_, [f64; 4]>(lanes)[0];
                 }
@@ -141,14 +141,14 @@ impl Power {
     /// The slopes have just been evaluated one from another, so only `Δ` has a residual.
     fn correct(
         &mut self,
-        pencil: &Pencil<'_>,
+        operator: &dyn Operator,
         residuals: &mut [Unknowns],
     ) -> Result<(), Breakdown> {
         let [x, weighted] = &mut self.vectors;
         x.iter_mut().zip(&*residuals).for_each(|(x, residual)| *x = residual[0]);
         for _ in 0..self.exponent {
-            times_mass(pencil, x, weighted);
-            self.lu.solve(request(pencil), x)?;
+            times_mass(&operator.pencil(), x, weighted);
+            self.lu.solve(request(operator), x)?;
         }
         residuals.iter_mut().zip(&*x).for_each(|(residual, &x)| *residual = [x, 0.0, 0.0, 0.0]);
         Ok(())
@@ -159,7 +159,7 @@ impl Exact {
     #[inline(always)]
     fn correct<const U: usize>(
         &mut self,
-        pencil: &Pencil<'_>,
+        operator: &dyn Operator,
         residuals: &mut [Unknowns],
     ) -> Result<(), Breakdown> {
         let Fractions { left, right, direct, .. } = &self.fractions;
@@ -171,8 +171,8 @@ impl Exact {
             }
             *lanes = sum;
         }
-        times_mass(pencil, &mut self.lanes, &mut self.weighted);
-        self.lu.solve(request(pencil), &mut self.lanes)?;
+        times_mass(&operator.pencil(), &mut self.lanes, &mut self.weighted);
+        self.lu.solve(request(operator), &mut self.lanes)?;
         let dot = |a: &[f64; 4], b: &[f64; 4]| {
             (a[0] * b[0] + a[1] * b[1]) + if U > 2 { a[2] * b[2] + a[3] * b[3] } else { -0.0 }
         };

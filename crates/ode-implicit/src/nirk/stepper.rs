@@ -73,8 +73,8 @@ impl<const S: usize, const U: usize> StageEquations for Equations<'_, S, U> {
     }
 
     fn correct(&mut self, system: &mut System<'_>) -> Result<f64, Setback> {
-        let (factors, pencil) = self.linearization.parts();
-        factors.correct::<U>(&pencil.view(), &mut self.iterate.corrections).map_err(setback)?;
+        let (factors, operator) = self.linearization.parts(system);
+        factors.correct::<U>(&operator, &mut self.iterate.corrections).map_err(setback)?;
         system.stats.newton_iterations += 1;
         Ok(self.iterate.correction_norm::<U>(self.step.weights))
     }

@@ -24,15 +24,13 @@ use crate::element::{Element, Pack};
 use crate::lu::{DENSE_LANES, Dense, Factors, Proportional};
 use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::{Cpu, F4, Isa};
-use crate::solver::{Breakdown, Cost, LinearSolver, Request};
+use crate::solver::{Breakdown, Cost, LinearSolver, NEGLIGIBLE, Request};
 use crate::vector::add_multiple;
 
 const MAX_ROUNDS: usize = 16;
 /// A new `μ` is this multiple of `|τ|`, since steps tend to grow, and serves while `|τ| / μ` is in the range.
 const LEAD: f64 = 2.0;
 const SERVES: std::ops::RangeInclusive<f64> = 0.15..=4.0;
-/// The weighted residual that is negligible beside what a Newton iteration leaves.
-const NEGLIGIBLE: f64 = 3e-4;
 /// The relative error of `K` in single precision that is accepted.
 const SINGLE_ERROR: f64 = 3e-5;
 
@@ -221,7 +219,7 @@ impl<const K: usize> LinearSolver<Pack<K>> for Iterated {
     }
 
     /// After a solve that takes too long, the next few setups are declined. A transposed solve is
-    /// always declined.
+    /// always declined. On failure `x` is as it was.
     fn solve(&mut self, request: Request<'_>, x: &mut [Pack<K>]) -> Result<(), Breakdown> {
         let mu =
             self.mu.filter(|_| request.transpose == Transpose::No).ok_or(Breakdown::Unsolved)?;

@@ -28,5 +28,5 @@ pub(crate) use elimination::substitute_in_blocks;
 pub(crate) use factors::{Factors, Stability};
 pub(crate) use proportional::Proportional;
 pub use shifted::ShiftedLu;
-pub(crate) use sparse::Pivoting;
 pub use sparse::products_by_order;
+pub(crate) use sparse::{Incomplete, Pivoting, estimate_products};

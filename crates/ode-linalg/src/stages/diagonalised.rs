@@ -13,6 +13,7 @@ use crate::element::{Element, Pack};
 use crate::iterated::Iterated;
 use crate::lu::ShiftedLu;
 use crate::pencil::{Pencil, Shift, Transpose};
+use crate::selection::Selected;
 use crate::simd::{F4, Isa, Portable, unhoisted};
 use crate::solver::{Breakdown, Cost, LinearSolver, Request};
 
@@ -92,12 +93,30 @@ const fn is_used(stages: usize, slot: usize) -> bool {
     if stages % 2 == 1 { slot != 1 && slot <= stages } else { slot < stages }
 }
 
-/// Evaluates `$body` with the factors in `$system` that suit this many stages.
-macro_rules! with_factors {
-    ($system:expr, $stages:expr, |$lu:pat_param| $body:expr) => {
-        match ($system, $stages) {
-            ((Some($lu), _), ..=4) => $body,
-            ((_, Some($lu)), _) => $body,
+/// The factors for up to four stages, and for more.
+type Factors = (Option<ShiftedLu<Pack<1>>>, Option<ShiftedLu<Pack<2>>>);
+
+/// Evaluates `$body` with the solver among `$solvers` that suits this many stages, and with the
+/// type of its packs.
+macro_rules! with_solver {
+    ($solvers:expr, $stages:expr, |$solver:ident, $P:ident| $body:expr) => {
+        match ($solvers, $stages) {
+            (Selected::Direct((Some($solver), _)), ..=4) => {
+                type $P = Pack<1>;
+                $body
+            }
+            (Selected::Direct((_, Some($solver))), _) => {
+                type $P = Pack<2>;
+                $body
+            }
+            (Selected::Iterative($solver, _), ..=4) => {
+                type $P = Pack<1>;
+                $body
+            }
+            (Selected::Iterative($solver, _), _) => {
+                type $P = Pack<2>;
+                $body
+            }
             _ => unreachable!("there are factors for every basis"),
         }
     };
@@ -106,9 +125,8 @@ macro_rules! with_factors {
 /// The stage system of a matrix with distinct eigenvalues.
 pub struct Diagonalised {
     basis: &'static Eigenbasis,
-    /// The factors for up to four stages, and for more.
-    lu: (Option<ShiftedLu<Pack<1>>>, Option<ShiftedLu<Pack<2>>>),
-    /// For a large dense system: what stands in for those factors, and whether it does so now.
+    solvers: Selected<Factors>,
+    /// For a large dense system: what stands in for the factors, and whether it does so now.
     iterated: Option<Box<Iterated>>,
     is_iterating: bool,
     h: f64,
@@ -126,17 +144,22 @@ impl Diagonalised {
     ) -> Result<Self, Error> {
         let basis = bases.clone().next().expect("there is a basis");
         let has = |is_wide: bool| bases.clone().any(|basis| (basis.stages > 4) == is_wide);
-        let wide = has(true).then(|| ShiftedLu::new(pencil, setup)).transpose()?;
-        let narrow = has(false).then(|| ShiftedLu::new(pencil, setup)).transpose()?;
-        let (len, width) = (pencil.dimension(), 1 + usize::from(has(true)));
+        let (has_narrow, has_wide) = (has(false), has(true));
+        let solvers = Selected::among(pencil, setup, move |pencil, setup| {
+            let wide = has_wide.then(|| ShiftedLu::new(pencil, setup)).transpose()?;
+            Ok((has_narrow.then(|| ShiftedLu::new(pencil, setup)).transpose()?, wide))
+        })?;
+        let (len, width) = (pencil.dimension(), 1 + usize::from(has_wide));
         let x = setup.budget.zeros(len.next_multiple_of(4), width, Purpose::Workspace)?;
-        Ok(Self { basis, lu: (narrow, wide), iterated: None, is_iterating: false, h: 0.0, len, x })
+        Ok(Self { basis, solvers, iterated: None, is_iterating: false, h: 0.0, len, x })
     }
 
     /// Lets a large dense system be solved by iteration, which pays if `h` changes often and the
     /// solves need not be exact.
     pub fn allow_iteration(&mut self, pencil: &Pencil<'_>, setup: &mut Setup) -> Result<(), Error> {
-        self.iterated = Iterated::new(pencil, setup)?;
+        if !self.solvers.is_iterative() {
+            self.iterated = Iterated::new(pencil, setup)?;
+        }
         Ok(())
     }
 
@@ -149,6 +172,12 @@ impl Diagonalised {
     #[inline]
     pub fn is_iterating(&self) -> bool {
         self.is_iterating
+    }
+
+    /// Whether there are no factors, but Krylov solves.
+    #[inline]
+    pub fn is_krylov(&self) -> bool {
+        self.solvers.is_iterative()
     }
 
     /// Tells of a new Jacobian.
@@ -167,40 +196,38 @@ impl Diagonalised {
 
     #[inline]
     pub(super) fn factor(&mut self, pencil: &Pencil<'_>, h: f64) -> Result<(), Breakdown> {
-        (self.h, self.is_iterating) = (h, false);
-        with_factors!(&mut self.lu, self.basis.stages, |lu| {
-            let shift = &self.basis.shift(pencil, h);
+        self.h = h;
+        self.solvers.review(pencil);
+        with_solver!(&mut self.solvers, self.basis.stages, |solver, P| {
+            let shift: &Shift<P> = &self.basis.shift(pencil, h);
             if let Some(iterated) = &mut self.iterated {
                 self.is_iterating = iterated.setup(pencil, shift).is_ok();
                 iterated.factorizations += usize::from(!self.is_iterating);
-                if self.is_iterating {
-                    return Ok(());
-                }
             }
-            lu.setup(pencil, shift)
+            if self.is_iterating { Ok(()) } else { solver.setup(pencil, shift) }
         })
     }
 
     #[inline]
     pub(super) fn cost(&self) -> Cost {
-        fn either<const K: usize>(
-            first: Option<&Iterated>,
-            second: &impl LinearSolver<Pack<K>>,
-        ) -> Cost {
-            first.map_or_else(|| second.cost(), LinearSolver::<Pack<K>>::cost)
-        }
-        let iterated = self.iterated.as_deref().filter(|_| self.is_iterating);
-        with_factors!(&self.lu, self.basis.stages, |lu| either(iterated, lu))
+        with_solver!(&self.solvers, self.basis.stages, |solver, P| match self.iterated.as_deref() {
+            Some(iterated) if self.is_iterating => LinearSolver::<P>::cost(iterated),
+            _ => LinearSolver::<P>::cost(solver),
+        })
     }
 
     /// Replaces the packs of this many `stages` by their solutions.
     #[inline(always)]
     fn solve_lanes(&mut self, request: Request<'_>, stages: usize) -> Result<(), Breakdown> {
+        // The lanes are larger than the solution that they add up to, by up to the condition
+        // number of the basis, which about doubles with each stage.
+        let request = Request { tolerance: request.tolerance / f64::from(1 << stages), ..request };
         if self.is_iterating && self.iterate(request)? {
             return Ok(());
         }
         let x = &mut self.x[..stages.div_ceil(4) * self.len];
-        with_factors!(&mut self.lu, stages, |lu| lu.solve(request, cast_slice_mut(x)))
+        with_solver!(&mut self.solvers, stages, |solver, P| solver
+            .solve(request, cast_slice_mut::<F4, P>(x)))
     }
 
     /// Returns whether iteration has solved the packs. If not, exact factors have been made.
@@ -209,20 +236,15 @@ impl Diagonalised {
         let (Some(iterated), stages) = (&mut self.iterated, self.basis.stages) else {
             return Ok(false);
         };
-        // The lanes are larger than the solution that they add up to, by up to the condition
-        // number of the basis, which about doubles with each stage.
-        let request = Request { tolerance: request.tolerance / f64::from(1 << stages), ..request };
         let (pencil, x) =
             (&request.operator.pencil(), &mut self.x[..stages.div_ceil(4) * self.len]);
-        self.is_iterating = match stages {
-            ..=4 => iterated.solve(request, cast_slice_mut::<F4, Pack<1>>(x)).is_ok(),
-            _ => iterated.solve(request, cast_slice_mut::<F4, Pack<2>>(x)).is_ok(),
-        };
-        if !self.is_iterating {
-            iterated.factorizations += 1;
-            with_factors!(&mut self.lu, stages, |lu| lu
-                .setup(pencil, &self.basis.shift(pencil, self.h)))?;
-        }
+        with_solver!(&mut self.solvers, stages, |solver, P| {
+            self.is_iterating = iterated.solve(request, cast_slice_mut::<F4, P>(x)).is_ok();
+            if !self.is_iterating {
+                iterated.factorizations += 1;
+                solver.setup(pencil, &self.basis.shift(pencil, self.h) as &Shift<P>)?;
+            }
+        });
         Ok(self.is_iterating)
     }
 

@@ -7,8 +7,8 @@
 
 use std::sync::Arc;
 
-use ode_core::Error;
-use ode_core::internal::{Pattern, Purpose, Setup, Structure};
+use ode_core::internal::{Cause, Pattern, Purpose, Setup, Structure};
+use ode_core::{Error, LinearSolves};
 
 use super::mixing::mix;
 use crate::lu::{Dense, Factors, ShiftedLu};
@@ -220,6 +220,12 @@ impl Kronecker {
         pencil: &Pencil<'_>,
         setup: &mut Setup,
     ) -> Result<Self, Error> {
+        if setup.linear_solves == LinearSolves::Iterative {
+            let what =
+                "iterative or matrix-free solves, since it makes one matrix of all its stages";
+            let instead = "`radau`, or a method with one real matrix such as `sdirk4`";
+            return Err(Cause::Unsupported { what, instead }.into());
+        }
         let s = a.len().isqrt();
         let inverse = if form == Form::Full { None } else { inverse(a, s, setup)? };
         let is_premultiplied = inverse.is_some();

@@ -7,8 +7,8 @@ use ode_core::Error;
 use ode_core::internal::Setup;
 
 use super::mixing::mix;
-use crate::lu::ShiftedLu;
 use crate::pencil::{Pencil, Shift, Transpose};
+use crate::selection::ShiftedSolver;
 use crate::simd::Portable;
 use crate::solver::{Breakdown, Cost, LinearSolver, Request};
 use crate::vector::add_multiple;
@@ -38,7 +38,7 @@ impl TriangularBasis {
 /// The stage system of a method with a single eigenvalue.
 pub struct Triangular {
     basis: TriangularBasis,
-    lu: ShiftedLu<f64>,
+    lu: ShiftedSolver<f64>,
     /// What the earlier stages contribute to the present one.
     coupled: Vec<f64>,
 }
@@ -52,7 +52,7 @@ impl Triangular {
     ) -> Result<Self, Error> {
         Ok(Self {
             basis,
-            lu: ShiftedLu::new(pencil, setup)?,
+            lu: ShiftedSolver::new(pencil, setup)?,
             coupled: setup.budget.vector(pencil.dimension())?,
         })
     }

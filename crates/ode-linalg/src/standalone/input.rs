@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ode_core::LinearSolves;
 use ode_core::internal::{Budget, Instructions, Pattern, Purpose, Setup, Structure};
 
 use super::error::LuError;
@@ -78,7 +79,13 @@ fn check_length(expected: usize, found: usize) -> Result<(), LuError> {
 /// One thread, and as much memory as the machine gives.
 pub(super) fn setup() -> Setup {
     let budget = Budget::new(isize::MAX.unsigned_abs());
-    Setup { budget, threads: 1, instructions: Instructions::Detected, adaptive: false }
+    Setup {
+        budget,
+        threads: 1,
+        instructions: Instructions::Detected,
+        adaptive: false,
+        linear_solves: LinearSolves::Direct,
+    }
 }
 
 /// Runs `solve` on a right-hand side that should have the length `len`, with the checks around it.

@@ -2,6 +2,7 @@
 
 mod choice;
 mod colouring;
+mod krylov;
 mod matrices;
 mod shifted;
 mod stages;

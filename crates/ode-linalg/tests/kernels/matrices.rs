@@ -32,7 +32,13 @@ impl Random {
 }
 
 pub fn setup(instructions: Instructions, threads: usize) -> Setup {
-    Setup { budget: Budget::new(1 << 30), threads, instructions, adaptive: true }
+    Setup {
+        budget: Budget::new(1 << 30),
+        threads,
+        instructions,
+        adaptive: true,
+        linear_solves: ode_core::LinearSolves::Direct,
+    }
 }
 
 pub fn sparse(n: usize, places: &[(usize, usize)]) -> Structure {

@@ -31,7 +31,7 @@ pub fn kernels<E: Factorable>(matrices: &Matrices) -> ShiftedLu<E> {
 /// Factors and solves with these shifts, plain and transposed, checks each lane's residual, and returns the solutions.
 #[track_caller]
 pub fn check<E: Factorable>(
-    lu: &mut ShiftedLu<E>,
+    lu: &mut impl LinearSolver<E>,
     matrices: &Matrices,
     taus: &[Complex64],
 ) -> Vec<Complex64> {
@@ -44,12 +44,12 @@ pub fn check<E: Factorable>(
     let b: Vec<E> = (0..pencil.dimension())
         .map(|_| pack(&Vec::from_iter(taus.iter().map(&mut entry))))
         .collect();
-    assert!(lu.cost().factor > 0.0 && lu.cost().solve > 0.0, "{case}");
     let [mass, jacobian] = matrices.first_order();
     let mut solutions = Vec::new();
     for transpose in [Transpose::Yes, Transpose::No] {
         let mut x = b.clone();
-        lu.solve(Request { operator: &pencil, transpose, tolerance: 0.0 }, &mut x).unwrap();
+        lu.solve(Request { operator: &pencil, transpose, tolerance: 0.01 * BOUND }, &mut x)
+            .unwrap();
         for (k, tau) in taus.iter().enumerate() {
             let [x, b] = [&x, &b].map(|v| Vec::from_iter(v.iter().map(|entry| entry.lane(k))));
             let stiff = jacobian.iter().map(|&(i, j, a)| (i, j, -tau * a));
@@ -59,6 +59,7 @@ pub fn check<E: Factorable>(
             solutions.extend(x);
         }
     }
+    assert!(lu.cost().factor > 0.0 && lu.cost().solve > 0.0, "{case}");
     solutions
 }
 

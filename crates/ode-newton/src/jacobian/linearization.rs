@@ -8,6 +8,7 @@ use ode_core::internal::{Convergence, Filter, Retry, Setback, Setup, Step, Syste
 use ode_linalg::internal::{Breakdown, Cost, Operator, Pencil, PencilBuf, Request, Transpose};
 
 use super::differences::Point;
+use super::products::Derivatives;
 use super::values::Jacobian;
 use crate::convergence::ConvergenceTest;
 
@@ -17,6 +18,10 @@ const NEGLIGIBLE_RATE: f64 = 1e-3;
 /// Above that, the rate that is borne is this multiple of the squared price of renewal, but never
 /// so much that it would hold the step size down.
 const RATE_PER_PRICE: f64 = 0.02;
+
+/// Even a short run of steps with Krylov solves takes thousands of products, each of which costs a
+/// few evaluations of `f`. This many evaluations are the price of beginning one.
+const KRYLOV_START: f64 = 1e4;
 
 /// The matrix of a method's iteration, which is made from the Jacobian and the step size.
 pub trait NewtonMatrix: Send {
@@ -30,13 +35,18 @@ pub trait NewtonMatrix: Send {
     fn gamma(&self) -> f64;
 
     /// Replaces `v` by about `(M - γhJ)⁻¹ v`.
-    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown>;
+    fn solve(&mut self, operator: &dyn Operator, v: &mut [f64]) -> Result<(), Breakdown>;
 
     /// What the last setup cost, and what a correction does.
     fn cost(&self) -> Cost;
 
     /// Whether the present factors would serve another step size too.
     fn serves_any_step(&self) -> bool {
+        false
+    }
+
+    /// Whether its solves are Krylov iterations.
+    fn is_krylov(&self) -> bool {
         false
     }
 
@@ -118,7 +128,7 @@ impl Effort {
 pub struct Work {
     /// One evaluation of `f`.
     pub evaluation: f64,
-    /// The next Jacobian.
+    /// The next Jacobian, or whatever else it takes to begin implicit steps.
     pub jacobian: f64,
     /// The evaluations of the last successful attempt.
     pub rhs: f64,
@@ -200,9 +210,18 @@ impl<M: NewtonMatrix> Linearization<M> {
         })
     }
 
-    /// The iteration matrix, and the pencil that a solve with it needs.
+    /// The iteration matrix, and the operator that a solve with it needs.
     #[inline(always)]
-    pub fn parts(&mut self) -> (&mut M, &PencilBuf) {
+    pub fn parts<'a, 's>(
+        &'a mut self,
+        system: &'a mut System<'s>,
+    ) -> (&'a mut M, Derivatives<'a, 's>) {
+        (&mut self.matrix, self.jacobian.operator(system))
+    }
+
+    /// The same for a system that is not matrix-free, whose stored values are the operator.
+    #[inline(always)]
+    pub fn stored_parts(&mut self) -> (&mut M, &PencilBuf) {
         (&mut self.matrix, &self.jacobian.matrices)
     }
 
@@ -210,6 +229,7 @@ impl<M: NewtonMatrix> Linearization<M> {
     pub fn reset(&mut self) {
         (self.origin, self.steps_at_start) = (Origin::None, 0);
         self.jacobian.differences.reset();
+        self.jacobian.products.iter_mut().for_each(|products| products.drop_preconditioner());
     }
 
     /// Whether a rate that one iteration has shown holds for another, which has other errors. It
@@ -297,7 +317,9 @@ impl<M: NewtonMatrix> Linearization<M> {
     #[inline]
     pub fn work(&self) -> Work {
         let (rhs, linear) = self.work;
-        Work { evaluation: self.jacobian.rhs_cost, jacobian: self.jacobian.cost(), rhs, linear }
+        let evaluation = self.jacobian.rhs_cost;
+        let start = if self.matrix.is_krylov() { KRYLOV_START * evaluation } else { 0.0 };
+        Work { evaluation, jacobian: self.jacobian.cost() + start, rhs, linear }
     }
 
     /// The attempt stands.
@@ -334,6 +356,7 @@ impl<M: NewtonMatrix> Linearization<M> {
             self.is_worth_renewal = [false; 2];
             return Retry::Shorter;
         }
+        self.jacobian.products.iter_mut().for_each(|products| products.drop_preconditioner());
         let origin = std::mem::replace(&mut self.origin, Origin::None);
         let was_distrusted = self.steps_at_start == 2;
         if origin != Origin::Earlier {
@@ -411,7 +434,8 @@ impl<M: NewtonMatrix> Linearization<M> {
     ) -> Result<(), Setback> {
         tracing::trace!(t = step.t, h = step.h, "factorisation");
         let outcome = self.matrix.setup(&self.jacobian.pencil(), step.h, is_new);
-        system.stats.factorizations += self.matrix.own_factorizations().unwrap_or(1);
+        system.stats.factorizations +=
+            self.matrix.own_factorizations().unwrap_or((!system.is_matrix_free()).into());
         self.set_up_for = outcome.is_ok().then_some(step.h);
         outcome.map_err(setback)
     }
@@ -422,10 +446,10 @@ impl<M: NewtonMatrix> Filter for Linearization<M> {
         self.matrix.gamma() * self.h
     }
 
-    fn solve(&mut self, _: &mut System<'_>, v: &mut [f64]) -> Result<(), Setback> {
+    fn solve(&mut self, system: &mut System<'_>, v: &mut [f64]) -> Result<(), Setback> {
         if self.set_up_for.is_none() {
             return Err(Setback::SingularMatrix { component: 0 });
         }
-        self.matrix.solve(&self.jacobian.matrices, v).map_err(setback)
+        self.matrix.solve(&self.jacobian.operator(system), v).map_err(setback)
     }
 }

@@ -3,6 +3,7 @@
 mod by_rate;
 mod differences;
 mod linearization;
+mod products;
 mod sparsity;
 mod values;
 

@@ -6,6 +6,7 @@ use ode_linalg::internal::{Pencil, PencilBuf};
 
 use super::by_rate::ByRate;
 use super::differences::{Differences, Point};
+use super::products::{Derivatives, Products};
 use super::sparsity::{Sparsity, without_zeros};
 
 /// A Jacobian that has grown by this factor is taken to belong to another problem. The iteration
@@ -24,6 +25,8 @@ pub struct Jacobian {
     len: usize,
     pub(super) differences: Differences,
     by_rate: Option<Box<ByRate>>,
+    /// What stands in for the values of a matrix-free system.
+    pub(super) products: Option<Box<Products>>,
     /// What has been learnt of an undeclared structure, unless that is small or has proved dense.
     sparsity: Option<Sparsity>,
     /// While there is that, the dense matrices into which the user writes.
@@ -54,6 +57,7 @@ impl Jacobian {
             len: 0,
             differences: Differences::new(system, budget)?,
             by_rate: ByRate::new(system, budget)?,
+            products: Products::new(system, budget)?,
             sparsity,
             written: Vec::new(),
             new_room: None,
@@ -83,6 +87,8 @@ impl Jacobian {
         // zeros, and a large one comes from a vectorised product.
         let (size, stored) = (n as f64, self.len as f64);
         let terms = match structure {
+            // A problem without a matrix is taken to be like a stencil.
+            _ if self.products.is_some() => 10.0 * size,
             Structure::Sparse(_) => 2.0 * stored,
             _ => stored.min(5.0 * size).max(0.4 * stored),
         };
@@ -126,6 +132,18 @@ impl Jacobian {
         self.matrices.view()
     }
 
+    /// What a linear solve gets.
+    #[inline(always)]
+    pub(super) fn operator<'a, 's>(
+        &'a mut self,
+        system: &'a mut System<'s>,
+    ) -> Derivatives<'a, 's> {
+        Derivatives {
+            matrices: &self.matrices,
+            callees: (system, self.products.as_deref_mut()).into(),
+        }
+    }
+
     /// Evaluates the user's Jacobian, or finite differences if there is none. `scales` has the
     /// weights and the size of the step that it is for.
     #[inline]
@@ -136,6 +154,9 @@ impl Jacobian {
         scales: (&[f64], f64),
     ) -> Result<(), Setback> {
         self.prepare(scales.0);
+        if let (Some(products), true) = (&mut self.products, self.is_supplied) {
+            return products.move_to(system, point, None);
+        }
         self.is_supplied = self.is_supplied
             && match self.sparsity {
                 None => system.supplied_jacobian(point.t, point.y, &mut self.matrices.values)?,
@@ -156,6 +177,9 @@ impl Jacobian {
         scales: (&[f64], f64),
     ) -> Result<(), Setback> {
         self.prepare(scales.0);
+        if let Some(products) = &mut self.products {
+            return products.move_to(system, point, Some(scales));
+        }
         system.stats.jacobian_evals += 1;
         let mut is_short = false;
         loop {

@@ -10,8 +10,8 @@ mod inverse;
 mod projector;
 mod tangent;
 
-use ode_core::Error;
 use ode_core::internal::{Cause, Constraints, Setup, System};
+use ode_core::{Error, LinearSolves};
 
 use self::consistency::Consistency;
 use self::implicit_start::ImplicitStart;
@@ -44,7 +44,9 @@ pub fn constraints(
     if system.implicit.is_some() {
         let (what, instead) = ("implicit equations or a mass matrix that varies", RADAU);
         return match ability {
-            DaeAbility::IndexThree => Ok(Some(Box::new(ImplicitStart::new(system, setup)?))),
+            DaeAbility::IndexThree => {
+                Ok(Some(Box::new(ImplicitStart::new(system, directly(setup)?)?)))
+            }
             _ => Err(Cause::Unsupported { what, instead }.into()),
         };
     }
@@ -53,6 +55,17 @@ pub fn constraints(
     match ability {
         _ if dependences.is_empty() => Ok(None),
         DaeAbility::None => Err(singular_mass()),
-        _ => Ok(Some(Box::new(Consistency::new(&dependences, system, setup)?))),
+        _ => Ok(Some(Box::new(Consistency::new(&dependences, system, directly(setup)?)?))),
     }
+}
+
+/// Rules out Krylov solves, since the residual of an algebraic equation does not bound their error.
+fn directly(setup: &mut Setup) -> Result<&mut Setup, Error> {
+    if std::mem::replace(&mut setup.linear_solves, LinearSolves::Direct) == LinearSolves::Iterative
+    {
+        let what = "algebraic or implicit equations by iterative or matrix-free solves";
+        let instead = "a band or a sparsity pattern, with direct solves";
+        return Err(Cause::Unsupported { what, instead }.into());
+    }
+    Ok(setup)
 }

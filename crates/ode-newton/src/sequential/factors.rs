@@ -4,7 +4,7 @@ use ode_core::Error;
 use ode_core::internal::Setup;
 use ode_linalg::dispatch;
 use ode_linalg::internal::{
-    Breakdown, Cost, Cpu, LinearSolver, Pencil, PencilBuf, Shift, ShiftedLu, Transpose,
+    Breakdown, Cost, Cpu, LinearSolver, Operator, Pencil, Shift, ShiftedSolver, Transpose,
 };
 
 use crate::jacobian::{NewtonMatrix, request};
@@ -20,7 +20,7 @@ pub struct Diagonal {
 
 /// The factors for each diagonal entry, of which the first serves the filter.
 pub(super) struct Factors {
-    each: Vec<(Diagonal, ShiftedLu<f64>)>,
+    each: Vec<(Diagonal, ShiftedSolver<f64>)>,
     cpu: Cpu,
     h: f64,
 }
@@ -31,7 +31,8 @@ impl Factors {
         pencil: &Pencil<'_>,
         setup: &mut Setup,
     ) -> Result<Self, Error> {
-        let each = diagonals.iter().map(|&diagonal| Ok((diagonal, ShiftedLu::new(pencil, setup)?)));
+        let each =
+            diagonals.iter().map(|&diagonal| Ok((diagonal, ShiftedSolver::new(pencil, setup)?)));
         let each = each.collect::<Result<_, Error>>()?;
         Ok(Self { each, cpu: Cpu::new(setup.instructions), h: 0.0 })
     }
@@ -41,11 +42,11 @@ impl Factors {
     #[inline(always)]
     pub fn divide(
         &mut self,
-        pencil: &PencilBuf,
+        operator: &dyn Operator,
         diagonal: usize,
         x: &mut [f64],
     ) -> Result<(), Breakdown> {
-        self.each[diagonal].1.solve(request(pencil), x)
+        self.each[diagonal].1.solve(request(operator), x)
     }
 }
 
@@ -65,12 +66,13 @@ impl NewtonMatrix for Factors {
         self.each[0].0.gamma
     }
 
-    fn solve(&mut self, pencil: &PencilBuf, v: &mut [f64]) -> Result<(), Breakdown> {
+    fn solve(&mut self, operator: &dyn Operator, v: &mut [f64]) -> Result<(), Breakdown> {
         let (Diagonal { gamma, drift }, h) = (self.each[0].0, self.h);
-        if gamma == drift {
-            return self.divide(pencil, 0, v);
+        if gamma == drift || self.each[0].1.is_iterative() {
+            return self.divide(operator, 0, v);
         }
-        let ((positions, velocities), view) = (v.split_at_mut(pencil.n), pencil.view());
+        let view = operator.pencil();
+        let (positions, velocities) = v.split_at_mut(view.n);
         dispatch!(self.cpu, |isa| view.add_jacobian_times(
             isa,
             Transpose::No,
@@ -78,7 +80,7 @@ impl NewtonMatrix for Factors {
             positions,
             velocities
         ));
-        self.divide(pencil, 0, velocities)?;
+        self.divide(operator, 0, velocities)?;
         positions.iter_mut().zip(velocities).for_each(|(y, v)| *y += drift * h * *v);
         Ok(())
     }

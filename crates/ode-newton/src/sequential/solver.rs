@@ -224,12 +224,17 @@ impl SequentialSolver {
 
     /// Divides `x`, the unknowns of a stage, by the iteration matrix of this diagonal entry.
     #[inline(always)]
-    pub fn divide(&mut self, diagonal: usize, x: &mut [f64]) -> Result<(), Setback> {
-        let Some((factors, pencil)) = self.newton().map(Linearization::parts) else {
+    pub fn divide(
+        &mut self,
+        system: &mut System<'_>,
+        diagonal: usize,
+        x: &mut [f64],
+    ) -> Result<(), Setback> {
+        let Some((factors, operator)) = self.newton().map(|newton| newton.parts(system)) else {
             self.divide_by_mass(x);
             return Ok(());
         };
-        factors.divide(pencil, diagonal, x).map_err(setback)
+        factors.divide(&operator, diagonal, x).map_err(setback)
     }
 
     /// The attempt stands.
@@ -266,7 +271,7 @@ impl Filter for SequentialSolver {
     fn solve(&mut self, system: &mut System<'_>, v: &mut [f64]) -> Result<(), Setback> {
         match self.newton() {
             Some(linearization) => linearization.solve(system, v),
-            None => self.divide(0, v),
+            None => self.divide(system, 0, v),
         }
     }
 }
@@ -320,8 +325,8 @@ impl StageEquations for Stage<'_> {
         match (solver.iteration, &mut solver.linearization) {
             (Iteration::Newton, Some(linearization)) => {
                 system.stats.newton_iterations += 1;
-                let (factors, pencil) = linearization.parts();
-                factors.divide(pencil, equation.diagonal, correction).map_err(setback)?;
+                let (factors, operator) = linearization.parts(system);
+                factors.divide(&operator, equation.diagonal, correction).map_err(setback)?;
             }
             _ => {
                 system.stats.fixed_point_iterations += 1;

@@ -6,6 +6,7 @@ mod dual;
 #[cfg(feature = "ensemble")]
 mod ensemble;
 mod jacobians;
+mod krylov;
 mod mass;
 
 use odekit::{NamedMethod, Radau, Solver};

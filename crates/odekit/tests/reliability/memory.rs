@@ -83,7 +83,8 @@ fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
             ("output", || diffusion(10_000).banded(1, 1), many_times),
         ];
         for (case, ivp, save) in cases {
-            let solver = Solver::new(named("radau")).save(save);
+            let solver =
+                Solver::new(named("radau")).save(save).linear_solves(odekit::LinearSolves::Direct);
             for solver in [solver.clone(), solver.max_memory(usize::MAX)] {
                 let (ivp, _ballast) = (ivp(), ballast(50 << 20));
                 let error = solver.solve(ivp).map(drop).expect_err(case);
@@ -98,11 +99,12 @@ fn what_is_too_large_is_refused_whether_or_not_the_limit_is_raised() {
 fn memory_may_run_out_at_any_point() {
     const N: usize = 33_000;
     under_ulimit(|| {
-        let cases: [(&str, MakeIvp); 9] = [
+        let cases: [(&str, MakeIvp); 10] = [
             ("radau", || diffusion(N).banded(1, 1)),
             ("radau5", || mean_field(400)),
             ("radau5", || diffusion(3_000)),
             ("radau", || sparse(N, 1)),
+            ("radau5", || diffusion(N).matrix_free()),
             ("birk4", || diffusion(N).banded(1, 1)),
             ("nirk4", || sparse(N, 1)),
             ("sirk4", || diffusion(N).detect_sparsity()),

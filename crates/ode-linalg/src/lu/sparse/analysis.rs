@@ -54,11 +54,6 @@ impl Analysis {
     }
 }
 
-/// The row, the column and the position of each entry.
-fn entries(pattern: &Pattern, n: usize) -> impl Iterator<Item = [usize; 3]> {
-    (0..n).flat_map(|j| pattern.column(j).map(move |(i, position)| [i, j, position]))
-}
-
 /// A simplicial plan for a matrix of moderate size, unless its factors have supernodes.
 fn by_markowitz(
     pencil: &Pencil<'_>,
@@ -75,14 +70,16 @@ fn by_markowitz(
     let limit = n * n.min(4 * PACKED_SUPERNODAL_FROM as usize);
     let mut plan = Plan::new(pencil, limit, pattern.len(), &mut spent)?;
     let mut markowitz = Markowitz::new(n, &mut { spent })?;
-    let places = entries(pattern, n).map(|[i, j, _]| (i, j)).chain(pencil.mass_places());
+    let places = (0..n)
+        .flat_map(|j| pattern.column(j).map(move |(i, _)| (i, j)))
+        .chain(pencil.mass_places());
     let fits = dispatch!(cpu, |_isa| markowitz.order(places, limit, &mut plan));
     let (values, products) = (plan.entries.len() as f64, plan.products as f64);
     let fill = Fill { entries: values, products, has_dense_line: false };
     if !fits || fill.has_supernodes(lanes) {
         return Ok(None);
     }
-    plan.locate(pencil, entries(pattern, n));
+    plan.locate(pencil, |locate| pencil.for_each_stored(locate));
     *budget = spent;
     Ok(Some((Method::Simplicial(Arc::new(plan)), fill)))
 }
@@ -96,7 +93,7 @@ fn by_graph(
 ) -> Result<(Method, Fill), Error> {
     let graph = Graph::new(pencil, *budget)?;
     let (elimination, fill) = graph.best_elimination(*budget)?;
-    if fill.has_supernodes(lanes) || fill.entries > u32::MAX.into() {
+    if fill.has_supernodes(lanes) {
         let supernodes = Supernodes::new(pencil, &graph, (elimination, fill), budget)?;
         return Ok((Method::Supernodal(Arc::new(supernodes)), fill));
     }
@@ -108,6 +105,6 @@ fn by_graph(
     unknowns.iter().enumerate().for_each(|(step, &unknown)| plan.set_pivot(step, unknown));
     plan.lay_out([pairs.len() / 2; 2]);
     (0..pencil.n).for_each(|step| plan.set_row(step, rows.of(step).iter().copied()));
-    plan.locate(pencil, entries(pattern, pencil.n));
+    plan.locate(pencil, |locate| pencil.for_each_stored(locate));
     Ok((Method::Simplicial(Arc::new(plan)), fill))
 }

@@ -8,7 +8,7 @@ use ode_core::internal::{Budget, Cause, Purpose};
 
 use super::dissection::dissect;
 use super::lists::Lists;
-use crate::pencil::Pencil;
+use crate::pencil::{Pencil, Transpose};
 
 /// From this many products for each entry of the factors, their columns are long enough to fill
 /// vectors. On grids and networks alike, supernodes are then the faster for one matrix.
@@ -79,7 +79,7 @@ fn inverse(permutation: &[usize]) -> Vec<usize> {
 impl Graph {
     /// The graph of the pencil's members. It is short-lived, so it leaves the budget as it was.
     pub fn new(pencil: &Pencil<'_>, mut budget: Budget) -> Result<Self, Error> {
-        let columns = Lists::columns(pencil, &mut budget)?;
+        let columns = Lists::columns(pencil, Transpose::No, &mut budget)?;
         let mut edges = budget.reserved(columns.items.len(), 2, Purpose::Matrix)?;
         for j in 0..pencil.n {
             let others = columns.of(j).iter().filter(|&&i| i != j);
@@ -208,6 +208,11 @@ impl Graph {
             }
         }
     }
+}
+
+/// A bound on the products of a factorisation on diagonal pivots, which takes little time to find.
+pub(crate) fn estimate_products(pencil: &Pencil<'_>, budget: Budget) -> Result<f64, Error> {
+    Ok(Graph::new(pencil, budget)?.minimum_degree()?.1.products)
 }
 
 /// The products of a factorisation by minimum degree, and by the order that is used.

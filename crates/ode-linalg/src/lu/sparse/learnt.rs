@@ -82,7 +82,9 @@ impl<E: Element> Learnt<E> {
             let places = stiff.clone().map(|[i, j, _]| (i, j)).chain(pencil.mass_places());
             self.is_sparse = Some(self.markowitz.order(places, self.limit, plan));
             if self.is_sparse == Some(true) {
-                plan.locate(pencil, stiff);
+                plan.locate(pencil, |locate| {
+                    stiff.for_each(|[i, j, position]| locate(i, j, position))
+                });
             }
         }
         self.is_sparse == Some(true)

@@ -4,7 +4,7 @@ use faer::sparse::SymbolicSparseColMatRef;
 use ode_core::Error;
 use ode_core::internal::{Budget, Purpose, starts};
 
-use crate::pencil::Pencil;
+use crate::pencil::{Pencil, Transpose};
 
 /// A list for each of `0..n`, stored one after another.
 #[derive(Debug)]
@@ -33,12 +33,16 @@ impl<T: Copy + Default> Lists<T> {
 }
 
 impl Lists<usize> {
-    /// The rows in each column of a pencil's members, in increasing order.
-    pub fn columns(pencil: &Pencil<'_>, budget: &mut Budget) -> Result<Self, Error> {
+    /// The rows in each column of a pencil's members, or of their transposes, in increasing order.
+    pub fn columns(
+        pencil: &Pencil<'_>,
+        transpose: Transpose,
+        budget: &mut Budget,
+    ) -> Result<Self, Error> {
         let mut count = 0;
         pencil.for_each_place(|_, _| count += 1);
         let mut pairs = { *budget }.reserved(count, 1, Purpose::Matrix)?;
-        pencil.for_each_place(|i, j| pairs.push((j, i)));
+        pencil.for_each_place(|i, j| pairs.push(transpose.place(j, i)));
         Ok(Self::new(pencil.n, &pairs, budget)?.into_sets())
     }
 

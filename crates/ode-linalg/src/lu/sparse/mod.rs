@@ -7,6 +7,7 @@
 mod analysis;
 mod dissection;
 mod graph;
+mod incomplete;
 mod learnt;
 mod lists;
 mod markowitz;
@@ -19,7 +20,9 @@ mod supernodes;
 
 pub(super) use analysis::{Analysis, Method};
 pub(super) use graph::Fill;
+pub(crate) use graph::estimate_products;
 pub use graph::products_by_order;
+pub(crate) use incomplete::Incomplete;
 pub(super) use learnt::Learnt;
 pub(crate) use pivoting::Pivoting;
 pub(super) use simplicial::Simplicial;

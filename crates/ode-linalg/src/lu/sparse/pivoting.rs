@@ -16,7 +16,7 @@ use super::lists::Lists;
 use crate::lu::blocked::{FaerScalar, has_product};
 use crate::lu::factors::{Factors, Stability};
 use crate::lu::scaling::RowScales;
-use crate::pencil::{Pencil, Shift};
+use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::Portable;
 use crate::solver::{Breakdown, Cost};
 
@@ -79,7 +79,7 @@ fn refused<T>(fill: Fill) -> Error {
 impl<T: FaerScalar> Lu<T> {
     fn new(pencil: &Pencil<'_>, fill: Fill, mut budget: Budget) -> Result<Self, Error> {
         budget.charge::<(T, usize)>((GROWTH * fill.entries) as usize, 1, Purpose::Matrix)?;
-        let columns = Lists::columns(pencil, &mut budget)?;
+        let columns = Lists::columns(pencil, Transpose::No, &mut budget)?;
         // Supernodes leave room for every choice of pivots: with a dense row, for a dense matrix.
         let is_supernodal = fill.has_supernodes(1) && !fill.has_dense_line && has_product();
         let parameters = LuSymbolicParams {

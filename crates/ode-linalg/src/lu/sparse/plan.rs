@@ -3,26 +3,26 @@
 use std::ops::Range;
 
 use ode_core::Error;
-use ode_core::internal::{Budget, Purpose};
+use ode_core::internal::{Budget, Cause, Purpose};
 
 use crate::pencil::Pencil;
 
 /// An entry of the factors, by the numbers that its row and its column have in the matrix.
 #[derive(Clone, Copy, Default)]
-pub(in crate::lu) struct Entry {
+pub(crate) struct Entry {
     pub row: u32,
     pub column: u32,
 }
 
 /// A stored value of the pencil, and the place among the factors to which it is added.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::lu) struct Term {
+pub(crate) struct Term {
     pub position: usize,
     pub place: usize,
 }
 
 /// The plan of a factorisation.
-pub(in crate::lu) struct Plan {
+pub(crate) struct Plan {
     /// The unknown of each step, and the step of each unknown.
     pub unknowns: Vec<u32>,
     pub steps: Vec<u32>,
@@ -36,6 +36,8 @@ pub(in crate::lu) struct Plan {
     pub mass: Vec<usize>,
     /// The multiplications of a factorisation.
     pub products: usize,
+    /// Whether some of them fall outside the entries, and are left out.
+    pub drops_fill: bool,
 }
 
 #[inline(always)]
@@ -51,6 +53,13 @@ impl Plan {
         terms: usize,
         budget: &mut Budget,
     ) -> Result<Self, Error> {
+        if u32::try_from(entries).is_err() {
+            return Err(Cause::OutOfMemory {
+                purpose: Purpose::Matrix,
+                bytes: 8.0 * entries as f64,
+            }
+            .into());
+        }
         Ok(Self {
             unknowns: budget.zeros(pencil.n, 1, Purpose::Matrix)?,
             steps: budget.zeros(pencil.n, 1, Purpose::Matrix)?,
@@ -60,6 +69,7 @@ impl Plan {
             stiff: budget.reserved(terms, 1, Purpose::Matrix)?,
             mass: budget.reserved(pencil.mass.map_or(0, <[_]>::len), 1, Purpose::Matrix)?,
             products: 0,
+            drops_fill: false,
         })
     }
 
@@ -94,9 +104,14 @@ impl Plan {
         self.rows[row as usize] = [[starts[0], ends[0]], [starts[1], ends[1]]];
     }
 
-    /// Finds the places of the mass matrix, and of the Jacobian's `(row, column, position)`s.
+    /// Finds the places of the mass matrix, and of each `(row, column, position)` of the Jacobian
+    /// that `stiff` visits.
     #[inline(always)]
-    pub fn locate(&mut self, pencil: &Pencil<'_>, stiff: impl Iterator<Item = [usize; 3]>) {
+    pub fn locate(
+        &mut self,
+        pencil: &Pencil<'_>,
+        stiff: impl FnOnce(&mut dyn FnMut(usize, usize, usize)),
+    ) {
         let Self { steps, entries, rows, .. } = self;
         let place = |i: usize, j: usize| {
             let row = range(rows[i][usize::from(steps[j] > steps[i])]);
@@ -104,7 +119,7 @@ impl Plan {
             if i == j { i } else { row.start + entries[row].partition_point(is_earlier) }
         };
         self.stiff.clear();
-        self.stiff.extend(stiff.map(|[i, j, position]| Term { position, place: place(i, j) }));
+        stiff(&mut |i, j, position| self.stiff.push(Term { position, place: place(i, j) }));
         self.mass.clear();
         self.mass.extend(pencil.mass.unwrap_or(&[]).iter().map(|&(i, j, _)| place(i, j)));
     }

@@ -12,16 +12,13 @@ use super::plan::{Entry, Plan, range};
 use crate::dispatch;
 use crate::element::Element;
 use crate::lu::factors::{Factors, Room, Stability};
-use crate::pencil::{Pencil, Shift};
+use crate::pencil::{Pencil, Shift, Transpose};
 use crate::simd::{Cpu, Isa};
 use crate::solver::{Breakdown, Cost};
 use crate::vector::scale;
 
-/// The entries of `L` or of `U`, with their values.
-type Triangle<'a, E> = (&'a [Entry], &'a [E]);
-
 /// The factors for a plan that is owned or shared.
-pub(in crate::lu) struct Simplicial<E, P> {
+pub(crate) struct Simplicial<E, P> {
     pub plan: P,
     pub cpu: Cpu,
     values: Room<E>,
@@ -36,19 +33,37 @@ impl<E: Element, P: Borrow<Plan>> Simplicial<E, P> {
         Ok(Self { plan, cpu, values: Room::new(values, 1, budget)?, places })
     }
 
-    /// The pivots, `L` and `U`.
+    /// Substitutes forwards through one triangle, divides by the pivots, and goes backwards through
+    /// the other. `mul_add(a, x, sum)` is `a x + sum`.
     #[inline(always)]
-    fn parts(&self) -> (&[E], [Triangle<'_, E>; 2]) {
+    fn solve_with<X: Element>(
+        &self,
+        transpose: Transpose,
+        mul_add: impl Fn(E, X, X) -> X + Copy,
+        x: &mut [X],
+    ) {
         let (plan, values) = (self.plan.borrow(), &self.values.values);
         let (lower, upper) = (plan.steps.len()..plan.first_upper, plan.first_upper..values.len());
-        let triangle = |places: Range<usize>| (&plan.entries[places.clone()], &values[places]);
-        (&values[..lower.start], [triangle(lower), triangle(upper)])
+        let (first, second) =
+            if transpose == Transpose::No { (lower, upper) } else { (upper, lower) };
+        let orient = |&Entry { row, column }: &Entry| match transpose {
+            Transpose::No => Entry { row, column },
+            Transpose::Yes => Entry { row: column, column: row },
+        };
+        let triangle = |places: Range<usize>| {
+            plan.entries[places.clone()].iter().map(orient).zip(&values[places])
+        };
+        substitute(triangle(first), mul_add, x);
+        for (x, &pivot) in x.iter_mut().zip(values) {
+            *x = mul_add(pivot, *x, X::default());
+        }
+        substitute(triangle(second).rev(), mul_add, x);
     }
 }
 
 /// Eliminates row by row.
 #[inline(always)]
-fn eliminate<E: Element>(
+fn eliminate<E: Element, const DROPS_FILL: bool>(
     isa: impl Isa,
     plan: &Plan,
     a: &mut [E],
@@ -67,7 +82,13 @@ fn eliminate<E: Element>(
             let (l, k) = (a[e], entries[e].column as usize);
             for u in range(rows[k][1]) {
                 let target = places[entries[u].column as usize];
-                a[target] = a[target].add_product(isa, l, a[u]);
+                // A column that this row lacks still has the place that it had in an earlier one.
+                if !DROPS_FILL
+                    || (entries[u].column as usize == i
+                        || (target >= rows.len() && entries[target].row as usize == i))
+                {
+                    a[target] = a[target].add_product(isa, l, a[u]);
+                }
             }
             a[e] = l.scaled(isa, -1.0).times(isa, a[k]);
         }
@@ -81,10 +102,10 @@ fn eliminate<E: Element>(
 /// Adds each value times `x[column]` to `x[row]`. Rows are short, so one loop runs through them
 /// all, with the sum in a register.
 #[inline(always)]
-fn substitute<'a, E: Element>(
-    isa: impl Isa,
+fn substitute<'a, E: Element, X: Element>(
     entries: impl Iterator<Item = (Entry, &'a E)>,
-    x: &mut [E],
+    mul_add: impl Fn(E, X, X) -> X,
+    x: &mut [X],
 ) {
     let (mut row, mut sum) = (0, x[0]);
     for (entry, &value) in entries {
@@ -93,25 +114,21 @@ fn substitute<'a, E: Element>(
             row = entry.row as usize;
             sum = x[row];
         }
-        sum = sum.add_product(isa, value, x[entry.column as usize]);
+        sum = mul_add(value, x[entry.column as usize], sum);
     }
     x[row] = sum;
 }
 
-/// Substitutes forwards through one triangle, divides by the pivots, and goes backwards through
-/// the other. `orient` says where an entry lies.
-#[inline(always)]
-fn solve<E: Element>(
-    isa: impl Isa,
-    (pivots, [first, second]): (&[E], [Triangle<'_, E>; 2]),
-    orient: impl Fn(&Entry) -> Entry + Copy,
-    x: &mut [E],
-) {
-    substitute(isa, first.0.iter().map(orient).zip(first.1), x);
-    for (x, pivot) in x.iter_mut().zip(pivots) {
-        *x = pivot.times(isa, *x);
+impl<P: Borrow<Plan>> Simplicial<f64, P> {
+    /// Replaces each lane of `x` by its solution.
+    pub fn solve_lanes<X: Element>(&self, transpose: Transpose, x: &mut [X]) {
+        dispatch!(self.cpu, |isa| self.solve_with(
+            transpose,
+            #[inline(always)]
+            |a, x, sum: X| sum.add_scaled(isa, x, a),
+            x
+        ));
     }
-    substitute(isa, second.0.iter().map(orient).zip(second.1).rev(), x);
 }
 
 impl<E: Element, P: Borrow<Plan> + Send> Factors<E> for Simplicial<E, P> {
@@ -132,18 +149,29 @@ impl<E: Element, P: Borrow<Plan> + Send> Factors<E> for Simplicial<E, P> {
                     a[term.place] = a[term.place].add_scaled(isa, negated, values[term.position]);
                 }
             }
-            Ok(eliminate(isa, plan, a, self.places.get()))
+            Ok(match plan.drops_fill {
+                true => eliminate::<E, true>(isa, plan, a, self.places.get()),
+                false => eliminate::<E, false>(isa, plan, a, self.places.get()),
+            })
         })
     }
 
     fn solve(&mut self, x: &mut [E]) {
-        dispatch!(self.cpu, |isa| solve(isa, self.parts(), |&entry| entry, x));
+        dispatch!(self.cpu, |isa| self.solve_with(
+            Transpose::No,
+            #[inline(always)]
+            |a, x, sum: E| sum.add_product(isa, a, x),
+            x
+        ));
     }
 
     fn solve_transposed(&mut self, x: &mut [E]) {
-        let (pivots, [lower, upper]) = self.parts();
-        let mirror = |entry: &Entry| Entry { row: entry.column, column: entry.row };
-        dispatch!(self.cpu, |isa| solve(isa, (pivots, [upper, lower]), mirror, x));
+        dispatch!(self.cpu, |isa| self.solve_with(
+            Transpose::Yes,
+            #[inline(always)]
+            |a, x, sum: E| sum.add_product(isa, a, x),
+            x
+        ));
     }
 
     fn cost(&self) -> Cost {

@@ -1,0 +1,213 @@
+//! Restarted GMRES with right preconditioning (Saad & Schultz 1986), for one real or complex system.
+//!
+//! Only the true residual ends a solve. So a poor or wrong preconditioner can make it slow or make
+//! it fail, but cannot make it pass.
+
+use num_complex::Complex64;
+use ode_core::Error;
+use ode_core::internal::{Budget, Purpose, norm};
+
+use crate::dispatch;
+use crate::element::{Element, Pack};
+use crate::simd::{Cpu, F4, Isa};
+use crate::solver::Breakdown;
+use crate::vector::add_multiple;
+
+/// The iterations between restarts. Each keeps a vector, and is orthogonalised against the others.
+pub(super) const RESTART: usize = 16;
+/// A cycle that leaves more of the residual than this has stalled. The work then grows in
+/// proportion to the shift, so nothing is lost by asking for a smaller one.
+const STALLED: f64 = 0.7;
+
+/// Four real or two complex numbers of a vector, which is padded with zeros.
+pub(super) type Chunk = Pack<1>;
+
+/// A system `A x = b` whose equations are scaled, so that a residual is about as large as the error
+/// that it stands for.
+pub(super) trait Equations {
+    /// Whether the numbers are complex.
+    fn is_complex(&self) -> bool;
+    /// Writes `A x`.
+    fn apply(&mut self, x: &[Chunk], product: &mut [Chunk]) -> Result<(), Error>;
+    /// Replaces `x` by about `A⁻¹ x`.
+    fn precondition(&mut self, x: &mut [Chunk]) -> Result<(), Error>;
+    /// The largest entry that a residual may have, if the solution is about this `x`.
+    fn allowance(&self, x: &[Chunk]) -> f64;
+    /// The same whatever the solution.
+    fn least_allowance(&self) -> f64;
+}
+
+pub(super) struct Gmres {
+    cpu: Cpu,
+    /// A direction, and then the basis. It is written only as far as it is needed.
+    vectors: Vec<Chunk>,
+    /// The iterations so far.
+    pub iterations: usize,
+}
+
+/// The least-squares problem of a cycle, kept triangular by Givens rotations.
+#[derive(Default)]
+struct LeastSquares {
+    columns: [[Complex64; RESTART]; RESTART],
+    rotations: [[Complex64; 2]; RESTART],
+    rhs: [Complex64; RESTART + 1],
+    len: usize,
+}
+
+impl LeastSquares {
+    /// Adds the next column of the Hessenberg matrix, and returns the norm of the residual.
+    fn push(&mut self, mut column: [Complex64; RESTART + 1]) -> f64 {
+        let k = self.len;
+        let rotate = |[c, s]: [Complex64; 2], v: &mut [Complex64]| {
+            (v[0], v[1]) = (c.conj() * v[0] + s.conj() * v[1], c * v[1] - s * v[0]);
+        };
+        (0..k).for_each(|j| rotate(self.rotations[j], &mut column[j..]));
+        let length = column[k].norm().hypot(column[k + 1].norm());
+        self.rotations[k] = [column[k] / length, column[k + 1] / length];
+        rotate(self.rotations[k], &mut column[k..]);
+        rotate(self.rotations[k], &mut self.rhs[k..]);
+        self.columns[k].copy_from_slice(&column[..RESTART]);
+        self.len += 1;
+        self.rhs[k + 1].norm()
+    }
+
+    fn solution(&self) -> [Complex64; RESTART + 1] {
+        let mut y = self.rhs;
+        for k in (0..self.len).rev() {
+            y[k] /= self.columns[k][k];
+            (0..k).for_each(|i| y[i] -= self.columns[k][i] * y[k]);
+        }
+        y
+    }
+}
+
+/// `Σ conj(a_i) b_i`.
+#[inline(always)]
+fn inner(isa: impl Isa, is_complex: bool, a: &[Chunk], b: &[Chunk]) -> Complex64 {
+    let (mut straight, mut crossed) = ([F4::default(); 2], [F4::default(); 2]);
+    for (a, b) in a.as_chunks::<2>().0.iter().zip(b.as_chunks::<2>().0) {
+        for k in 0..2 {
+            straight[k] = isa.mul_add(a[k].0[0], b[k].0[0], straight[k]);
+            crossed[k] = isa.mul_add(a[k].0[0], isa.swap_pairs(b[k].0[0]), crossed[k]);
+        }
+    }
+    let (s, c) =
+        (isa.add(straight[0], straight[1]).lanes(), isa.add(crossed[0], crossed[1]).lanes());
+    Complex64::new(s.iter().sum(), if is_complex { c[0] - c[1] + c[2] - c[3] } else { 0.0 })
+}
+
+fn spread(z: Complex64) -> Chunk {
+    bytemuck::cast([z; 2])
+}
+
+/// The chunks of a vector of this many real numbers. They are an even number.
+pub(super) fn chunks(numbers: usize) -> usize {
+    2 * numbers.div_ceil(8)
+}
+
+impl Gmres {
+    /// Room for vectors of up to this many `chunks`.
+    pub fn new(chunks: usize, cpu: Cpu, budget: &mut Budget) -> Result<Self, Error> {
+        let vectors = budget.reserved(chunks, RESTART + 2, Purpose::Workspace)?;
+        Ok(Self { cpu, vectors, iterations: 0 })
+    }
+
+    /// Writes the solution for `b` into `x`.
+    pub fn solve(
+        &mut self,
+        equations: &mut impl Equations,
+        b: &[Chunk],
+        x: &mut [Chunk],
+    ) -> Result<(), Breakdown> {
+        let (len, mut former) = (b.len(), f64::INFINITY);
+        x.fill(Chunk::default());
+        self.grow(2 * len);
+        self.vectors[len..2 * len].copy_from_slice(b);
+        let mut allowance = 0.0;
+        loop {
+            let residual = &self.vectors[len..2 * len];
+            let (largest, length) = dispatch!(self.cpu, |isa| {
+                let numbers: &[f64] = bytemuck::cast_slice(residual);
+                (
+                    norm::largest(numbers.iter().copied()),
+                    inner(isa, false, residual, residual).re.sqrt(),
+                )
+            });
+            if largest <= allowance {
+                return Ok(());
+            }
+            if !(..STALLED * former).contains(&length) {
+                return Err(Breakdown::Unsolved);
+            }
+            self.cycle(equations, [largest, length], allowance, x)?;
+            let residual = &mut self.vectors[len..2 * len];
+            equations.apply(x, residual)?;
+            dispatch!(self.cpu, |isa| {
+                residual.iter_mut().zip(b).for_each(|(r, b)| *r = b.add_scaled(isa, *r, -1.0));
+            });
+            (former, allowance) = (length, equations.allowance(x).max(equations.least_allowance()));
+        }
+    }
+
+    fn grow(&mut self, len: usize) {
+        self.vectors.resize(len.max(self.vectors.len()), Chunk::default());
+    }
+
+    /// Improves `x`, whose residual is the first vector of the basis, with this largest entry and length.
+    fn cycle(
+        &mut self,
+        equations: &mut impl Equations,
+        [largest, length]: [f64; 2],
+        allowance: f64,
+        x: &mut [Chunk],
+    ) -> Result<(), Error> {
+        let (len, cpu, is_complex) = (x.len(), self.cpu, equations.is_complex());
+        let mut problem = LeastSquares::default();
+        problem.rhs[0] = length.into();
+        let (mut last_length, mut first_allowance) = (length, 0.0);
+        for k in 0..RESTART {
+            self.grow((k + 3) * len);
+            self.iterations += 1;
+            let (direction, rest) = self.vectors.split_at_mut(len);
+            let (basis, next) = rest[..(k + 2) * len].split_at_mut((k + 1) * len);
+            dispatch!(cpu, |isa| for (v, direction) in
+                basis[k * len..].iter_mut().zip(&mut *direction)
+            {
+                *v = v.scaled(isa, 1.0 / last_length);
+                *direction = *v;
+            });
+            equations.precondition(direction)?;
+            if k == 0 {
+                first_allowance = equations.allowance(direction);
+            }
+            equations.apply(direction, next)?;
+            let mut column = [Complex64::ZERO; RESTART + 1];
+            dispatch!(cpu, |isa| {
+                for (j, v) in basis.chunks_exact(len).enumerate() {
+                    column[j] = inner(isa, is_complex, v, next);
+                    add_multiple(isa, v, spread(-column[j]), next);
+                }
+                last_length = inner(isa, false, next, next).re.sqrt();
+            });
+            column[k + 1] = last_length.into();
+            let left = problem.push(column) / length;
+            // The first direction tells the size of the solution, and the residual is taken to keep
+            // its shape. Half of the allowance is aimed at, so that the check seldom fails.
+            let expected = allowance + problem.solution()[0].norm() * first_allowance;
+            let aim = 0.5 * (expected.max(equations.least_allowance()) / largest).min(1.0);
+            if left <= aim || left.is_nan() {
+                break;
+            }
+        }
+        let (direction, basis) = self.vectors.split_at_mut(len);
+        direction.fill(Chunk::default());
+        dispatch!(cpu, |isa| for (v, &y) in
+            basis.chunks_exact(len).zip(&problem.solution()[..problem.len])
+        {
+            add_multiple(isa, v, spread(y), direction);
+        });
+        equations.precondition(direction)?;
+        dispatch!(cpu, |isa| add_multiple(isa, direction, Chunk::real(1.0), x));
+        Ok(())
+    }
+}

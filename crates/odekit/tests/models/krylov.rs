@@ -1,0 +1,317 @@
+//! Krylov solves: matrix-free, preconditioned, and chosen by the solver.
+
+use std::cell::Cell;
+use std::f64::consts::PI;
+
+use ode_problems::{bruss1d, hires, medakzo, pollu, vdpol};
+use odekit::{
+    ErrorKind, Event, Ivp, LinearSolves, ModelError, NamedMethod, ParametricIvp, Preconditioner,
+    Radau, Save, SecondOrderIvp, Solver, check_jacobian,
+};
+
+use crate::{assert_close, methods, radau};
+
+/// The Laplacian on the interior points of the unit interval, square or cube, with zeros outside.
+#[derive(Clone, Copy)]
+struct Grid {
+    side: usize,
+    dimensions: u32,
+}
+
+const LINE: Grid = Grid { side: 100, dimensions: 1 };
+const SQUARE: Grid = Grid { side: 12, dimensions: 2 };
+
+impl Grid {
+    fn len(self) -> usize {
+        self.side.pow(self.dimensions)
+    }
+
+    fn coupling(self) -> f64 {
+        ((self.side + 1) as f64).powi(2)
+    }
+
+    fn strides(self) -> impl Iterator<Item = usize> {
+        (0..self.dimensions).map(move |d| self.side.pow(d))
+    }
+
+    fn neighbours(self, k: usize) -> impl Iterator<Item = usize> {
+        let both = move |stride: usize| {
+            let i = k / stride % self.side;
+            [(i > 0).then(|| k - stride), (i + 1 < self.side).then(|| k + stride)]
+        };
+        self.strides().flat_map(both).flatten()
+    }
+
+    fn pattern(self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.len()).flat_map(move |k| self.neighbours(k).chain([k]).map(move |m| (k, m)))
+    }
+
+    fn apply(self, u: &[f64], out: &mut [f64]) {
+        for (k, out) in out.iter_mut().enumerate() {
+            let around: f64 = self.neighbours(k).map(|m| u[m]).sum();
+            *out = self.coupling() * (around - f64::from(2 * self.dimensions) * u[k]);
+        }
+    }
+
+    /// The sum of all the modes with equal wave numbers, each times `amplitude(-eigenvalue)`.
+    fn modes(self, amplitude: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mode = |k: usize, m: usize| {
+            let angle = PI * m as f64 / (self.side + 1) as f64;
+            let rate = f64::from(self.dimensions) * self.coupling() * (2.0 - 2.0 * angle.cos());
+            let sines = self.strides().map(|s| (angle * (k / s % self.side + 1) as f64).sin());
+            amplitude(rate) * sines.product::<f64>() / (m * m) as f64
+        };
+        (0..self.len()).map(|k| (1..=self.side).map(|m| mode(k, m)).sum()).collect()
+    }
+
+    fn heat<'a>(self, end: f64) -> Ivp<'a> {
+        Ivp::new(move |_, u, du| self.apply(u, du), (0.0, end), self.modes(|_| 1.0))
+    }
+
+    fn cooled(self, t: f64) -> Vec<f64> {
+        self.modes(|rate| (-rate * t).exp())
+    }
+}
+
+/// A preconditioner that is a function of `γ` and the vector.
+struct With<F>(f64, F);
+
+impl<F: FnMut(f64, &mut [f64]) -> Result<(), ModelError>> Preconditioner for With<F> {
+    fn setup(&mut self, _: f64, _: &[f64], gamma: f64) -> Result<(), ModelError> {
+        self.0 = gamma;
+        Ok(())
+    }
+
+    fn solve(&mut self, x: &mut [f64]) -> Result<(), ModelError> {
+        self.1(self.0, x)
+    }
+}
+
+fn with(mut solve: impl FnMut(f64, &mut [f64])) -> impl Preconditioner {
+    With(f64::NAN, move |gamma, x: &mut [f64]| {
+        solve(gamma, x);
+        Ok(())
+    })
+}
+
+/// Solves with `I - γ Δ` on the line.
+fn backward_euler(gamma: f64, x: &mut [f64]) {
+    let off = -gamma * LINE.coupling();
+    let mut pivots = vec![1.0 - 2.0 * off; x.len()];
+    for i in 1..x.len() {
+        x[i] -= off / pivots[i - 1] * x[i - 1];
+        pivots[i] -= off * off / pivots[i - 1];
+    }
+    for i in (0..x.len()).rev() {
+        x[i] = (x[i] - off * x.get(i + 1).unwrap_or(&0.0)) / pivots[i];
+    }
+}
+
+#[test]
+fn every_method_iterates_to_the_exact_solution_or_refuses() {
+    for method in NamedMethod::all().iter().filter(|method| !method.is_second_order_only()) {
+        let solver = Solver::new(method).atol(1e-7).linear_solves(LinearSolves::Iterative);
+        let product = |_, _: &[f64], v: &[f64], out: &mut [f64]| SQUARE.apply(v, out);
+        // The mass matrix keeps the default method from explicit steps.
+        let heat = || SQUARE.heat(0.4).mass_diagonal(vec![2.0; SQUARE.len()]);
+        for problem in [
+            heat().matrix_free(),
+            heat().jacobian_product(product),
+            heat().sparse(SQUARE.pattern()),
+        ] {
+            match solver.solve(problem) {
+                Err(error) if method.name().starts_with("birk") => {
+                    assert_eq!(error.kind(), ErrorKind::Unsupported)
+                }
+                run => {
+                    let end = run.unwrap_or_else(|error| panic!("{method}: {error}"));
+                    assert_close(method, end.final_state(), &SQUARE.cooled(0.2), 2e-5);
+                    assert!(end.stats().jacobian_products > 0, "{method}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn krylov_runs_meet_the_references_of_the_test_set() {
+    for problem in [hires(), pollu(), vdpol(), medakzo(), bruss1d(500)] {
+        let (name, rtol) = (problem.name(), 1e-4);
+        let solver =
+            Solver::new(Radau::order9()).rtol(rtol).atol(problem.atol(rtol)).save(Save::Final);
+        for ivp in [problem.ivp(), problem.ivp().matrix_free()] {
+            let end = solver.clone().linear_solves(LinearSolves::Iterative).solve(ivp).expect(name);
+            let error = problem.error(end.final_time(), end.final_state()).expect(name);
+            assert!(error < 10.0 * rtol, "{name}: {error:e}");
+        }
+    }
+}
+
+#[test]
+fn a_preconditioner_for_backward_euler_serves_radau() {
+    for method in methods(&["radau5", "radau9", "radau13", "sdirk4", "sirk4"]) {
+        let solver = Solver::new(&method).atol(1e-7);
+        let plain = solver.solve(LINE.heat(0.3).matrix_free()).unwrap();
+        let helped = solver.solve(LINE.heat(0.3).preconditioner(with(backward_euler))).unwrap();
+        assert_close(&method, helped.final_state(), &LINE.cooled(0.3), 1e-5);
+        let (plain, helped) = (plain.stats(), helped.stats());
+        assert!(2 * helped.jacobian_products < plain.jacobian_products, "{method}");
+        assert!(
+            plain.factorizations == 0 && helped.factorizations > 0 && helped.jacobian_evals == 0
+        );
+    }
+}
+
+#[test]
+fn a_wrong_preconditioner_or_product_gives_a_right_answer_or_an_error() {
+    type Wrong = fn(f64, &mut [f64]);
+    let harmless: [Wrong; 3] = [
+        |_, x| x.iter_mut().for_each(|x| *x *= 1e-12),
+        |_, x| x.iter_mut().for_each(|x| *x *= -1e12),
+        |gamma, x| backward_euler(10.0 * gamma, x),
+    ];
+    let harmful: [Wrong; 5] = [
+        |_, x| x.fill(0.0),
+        |_, x| x.fill(f64::NAN),
+        |_, x| x[..50].fill(0.0),
+        |_, x| x.reverse(),
+        |_, x| x.iter_mut().for_each(|x| *x = x.abs().sqrt()),
+    ];
+    for method in methods(&["radau5", "sdirk4"]) {
+        let (solver, exact) = (Solver::new(&method).atol(1e-7).max_steps(300), LINE.cooled(0.01));
+        for (k, wrong) in harmless.into_iter().chain(harmful).enumerate() {
+            match solver.solve(LINE.heat(0.01).preconditioner(with(wrong))) {
+                Ok(end) => assert_close(format!("{method} {k}"), end.final_state(), &exact, 1e-5),
+                Err(error) => assert!(k >= harmless.len(), "{method} {k}: {error}"),
+            }
+        }
+        for factor in [0.0, -1.0, 1e6] {
+            let product = |_, _: &[f64], v: &[f64], out: &mut [f64]| {
+                LINE.apply(v, out);
+                out.iter_mut().for_each(|out| *out *= factor);
+            };
+            if let Ok(end) = solver.solve(LINE.heat(0.01).jacobian_product(product)) {
+                assert_close(format!("{method} {factor}"), end.final_state(), &exact, 1e-5);
+            }
+        }
+    }
+}
+
+#[test]
+fn an_error_of_the_preconditioner_ends_the_run_and_keeps_the_solution() {
+    let calls = Cell::new(0);
+    let failing = With(0.0, |_, _: &mut [f64]| -> Result<(), ModelError> {
+        if calls.replace(calls.get() + 1) < 500 { Ok(()) } else { Err("no more".into()) }
+    });
+    let error =
+        Solver::new(Radau::order5()).solve(LINE.heat(1.0).preconditioner(failing)).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Model);
+    assert!(
+        error.partial().unwrap().final_time() > 0.0 && error.to_string().contains("preconditioner")
+    );
+}
+
+#[test]
+fn second_order_problems_are_matrix_free_too() {
+    // With the damping `0.1 Δ v`, each mode is an oscillator that starts at rest.
+    let exact = SQUARE.modes(|rate| {
+        let (decay, t) = (0.05 * rate, 0.5);
+        let root = ode_linalg::Complex64::from(decay * decay - rate).sqrt();
+        (((root - decay) * t).exp() * (1.0 + decay / root)
+            + ((-root - decay) * t).exp() * (1.0 - decay / root))
+            .re
+            / 2.0
+    });
+    let force = |y: &[f64], v: &[f64], a: &mut [f64]| {
+        SQUARE.apply(&Vec::from_iter(y.iter().zip(v).map(|(y, v)| y + 0.1 * v)), a);
+    };
+    let n = SQUARE.len();
+    for method in NamedMethod::all().iter().filter(|method| !method.name().starts_with("birk")) {
+        let membrane = || {
+            SecondOrderIvp::new(
+                |_, y, v, a| force(y, v, a),
+                (0.0, 0.5),
+                SQUARE.modes(|_| 1.0),
+                vec![0.0; n],
+            )
+        };
+        let product = |_, _: &[f64], v: &[f64], out: &mut [f64]| force(&v[..n], &v[n..], out);
+        for problem in [
+            membrane().matrix_free(),
+            membrane().jacobian_product(product),
+            membrane().sparse(SQUARE.pattern()),
+        ] {
+            let solver =
+                Solver::new(method).rtol(1e-5).atol(1e-5).linear_solves(LinearSolves::Iterative);
+            let end = solver.solve(problem).unwrap_or_else(|error| panic!("{method}: {error}"));
+            assert_close(method, &end.final_state()[..n], &exact, 2e-4);
+        }
+    }
+}
+
+#[test]
+fn events_fixed_steps_and_a_coupled_mass_matrix_need_no_factors() {
+    // The mass matrix of linear elements is `I + Δ h² / 6`, and has the same modes.
+    let mass = LINE.pattern().map(|(i, j)| (i, j, if i == j { 4.0 / 6.0 } else { 1.0 / 6.0 }));
+    let exact = LINE.modes(|rate| (-0.1 * rate / (1.0 - rate / LINE.coupling() / 6.0)).exp());
+    let problem = LINE
+        .heat(1.0)
+        .mass(mass)
+        .matrix_free()
+        .event(Event::new(|_, u| u[30] - exact[30]).terminal());
+    let end = radau().solve(problem).unwrap();
+    assert_close("event", &[end.final_time()], &[0.1], 1e-6);
+    assert_close("state", end.final_state(), &exact, 1e-5);
+
+    let end = radau().fixed_step(0.002).solve(SQUARE.heat(0.1).matrix_free()).unwrap();
+    assert_close("fixed", end.final_state(), &SQUARE.cooled(0.1), 1e-7);
+}
+
+#[test]
+fn a_sparse_problem_is_iterated_if_its_factors_do_not_pay_or_do_not_fit() {
+    let solver = Solver::new(Radau::order5()).rtol(1e-3).atol(1e-4).save(Save::Final);
+    let [flat, small, large] =
+        [(70, 2), (12, 3), (17, 3)].map(|(side, dimensions)| Grid { side, dimensions });
+    for (grid, bytes, iterates) in [
+        (flat, 1 << 30, false),
+        (small, 1 << 30, false),
+        (small, 3 << 20, true),
+        (large, 1 << 30, true),
+    ] {
+        let end =
+            solver.clone().max_memory(bytes).solve(grid.heat(0.05).sparse(grid.pattern())).unwrap();
+        assert_close(grid.side, end.final_state(), &grid.cooled(0.05), 1e-3);
+        assert_eq!(end.stats().jacobian_products > 0, iterates, "{} in {bytes}", grid.side);
+    }
+    let direct = solver.max_memory(3 << 20).linear_solves(LinearSolves::Direct);
+    let refusal = direct.solve(small.heat(0.05).sparse(small.pattern())).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::MemoryLimit);
+}
+
+#[test]
+fn the_default_method_turns_to_krylov_solves_only_if_many_explicit_steps_lie_ahead() {
+    for (end, iterates) in [(0.02, false), (20.0, true)] {
+        let run = radau().solve(LINE.heat(end).preconditioner(with(backward_euler))).unwrap();
+        assert_close(end, run.final_state(), &LINE.cooled(end), 1e-5);
+        assert!(
+            (run.stats().jacobian_products > 0) == iterates && run.stats().accepted_steps < 2000
+        );
+    }
+}
+
+#[test]
+fn what_needs_a_matrix_is_refused() {
+    let free = || SQUARE.heat(1.0).matrix_free();
+    let singular = free().mass_diagonal((0..SQUARE.len()).map(|k| f64::from(k > 0)).collect());
+    assert_eq!(radau().solve(singular).unwrap_err().kind(), ErrorKind::Unsupported);
+    let varying = free().mass_function(|_, _, mass| mass.set(0, 0, 1.0));
+    assert_eq!(radau().solve(varying).unwrap_err().kind(), ErrorKind::Unsupported);
+    let decay = ParametricIvp::new(|_, y, p, dy| dy[0] = -p[0] * y[0], (0.0, 1.0), [1.0], [1.0]);
+    assert_eq!(
+        radau().sensitivities(decay.matrix_free()).unwrap_err().kind(),
+        ErrorKind::Unsupported
+    );
+    let direct = radau().linear_solves(LinearSolves::Direct);
+    assert_eq!(direct.solve(free()).unwrap_err().kind(), ErrorKind::InvalidInput);
+    assert_eq!(check_jacobian(free()).unwrap_err().kind(), ErrorKind::InvalidInput);
+}
