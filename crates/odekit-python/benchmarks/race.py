@@ -19,7 +19,7 @@ from problems import PROBLEMS, Floats, Problem
 
 ERRORS = (1e-4, 1e-7)
 RTOLS = [10 ** (-k / 2) for k in range(4, 23)]
-ROUNDS = 7
+ROUNDS = 3
 #: Each peer, and the entry of odekit that calls the same `f`.
 PEERS = {"SciPy's Radau": "odekit", "odeint": "odekit", "numbalsoda": "odekit, compiled"}
 
@@ -36,11 +36,11 @@ class Run:
     seconds: float = math.inf
 
     def time(self) -> None:
-        """Keeps the least time, of as many solves as fit into 5 ms."""
-        deadline = time.perf_counter() + 0.005
-        while (start := time.perf_counter()) < deadline:
+        """Keeps the least processor time, of as many solves as fit into 5 ms."""
+        deadline = time.thread_time() + 0.005
+        while (start := time.thread_time()) < deadline:
             self.solve()
-            self.seconds = min(self.seconds, time.perf_counter() - start)
+            self.seconds = min(self.seconds, time.thread_time() - start)
 
 
 def compiled(problem: Problem) -> Any:
