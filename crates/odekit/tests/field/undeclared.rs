@@ -106,7 +106,7 @@ fn a_stiff_phase_is_entered_and_left() {
     let run = radau(DEFAULT).max_steps(3000).solve(Ivp::new(rhs, (0.0, 200.0), [1.0; N])).unwrap();
     assert!(run.iter().all(|(t, y)| (y[0] - t.cos()).abs() < 1e-5));
     assert!(
-        run.stats().iteration_switches >= 2 && run.stats().iteration_switches % 2 == 0,
+        run.stats().iteration_switches >= 2 && run.stats().iteration_switches.is_multiple_of(2),
         "{:?}",
         run.stats()
     );

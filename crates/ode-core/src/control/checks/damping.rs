@@ -100,11 +100,11 @@ impl Check for Damping {
 /// Applies `I - F` to `v` until what is left is plainly stiff, and returns whether it has become so.
 ///
 /// The test is on `F²`, because `F` alone turns the position of a stiff spring into a velocity.
-fn isolate_stiff_part<'v>(
+fn isolate_stiff_part(
     system: &mut System<'_>,
     filter: &mut dyn Filter,
     weights: &[f64],
-    [v, mut slow, mut former]: [&'v mut [f64]; 3],
+    [v, mut slow, mut former]: [&mut [f64]; 3],
 ) -> Result<bool, Setback> {
     let mut former_size = 0.0;
     for _ in 0..ROUNDS {
