@@ -35,6 +35,29 @@ fn monod_growth_stops_when_the_substrate_is_gone() {
     findings.assert_none();
 }
 
+/// Any one of the three equations may give way to the conservation law. The reference is the Test Set's.
+#[test]
+fn robertson_keeps_its_signs_whichever_species_is_algebraic() {
+    let (problem, mut findings) = (ode_problems::rober(), Findings::default());
+    let reference = problem.reference(problem.span().1).unwrap();
+    for algebraic in [0, 2] {
+        for (method, tolerances) in stiff_methods()
+            .flat_map(|m| [LOOSE, (1e-4, 1e-7), (1e-3, 1e-5)].map(|t| (m.clone(), t)))
+        {
+            let rhs = |t: f64, y: &[f64], dy: &mut [f64]| {
+                problem.rhs(t, y, dy);
+                dy[algebraic] = y[0] + y[1] + y[2] - 1.0;
+            };
+            let mass = (0..3).map(|i| f64::from(i != algebraic)).collect();
+            let ivp = Ivp::new(rhs, problem.span(), [1.0, 0.0, 0.0]).mass_diagonal(mass);
+            let run = solver(&method, tolerances).max_steps(100_000).solve(ivp);
+            let case = format!("{method}, species {algebraic}, {tolerances:?}");
+            findings.at_most(case, run, distance(&reference), 10.0 * tolerances.0);
+        }
+    }
+    findings.assert_none();
+}
+
 /// Reversible rate laws are often written with a ratio that is undefined without substrate.
 #[test]
 fn a_rate_that_is_undefined_at_zero_still_stops_there() {

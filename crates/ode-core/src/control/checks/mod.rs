@@ -2,6 +2,7 @@
 //!
 //! To add one, implement [`Check`] in a file of its own, and list it in [`Checks::apply`].
 
+mod algebraic_signs;
 mod candidate;
 mod damping;
 mod dense;
@@ -15,6 +16,7 @@ pub(crate) use candidate::{Candidate, Check};
 pub(super) use jumps::Chord;
 pub(crate) use stagnation::Stagnation;
 
+use algebraic_signs::AlgebraicSigns;
 use damping::Damping;
 use dense::DenseOutputError;
 use growth::Growth;
@@ -38,6 +40,7 @@ pub(super) struct Checks {
     damping: Option<Damping>,
     negative: Option<NegativeValues>,
     signs: Option<Signs>,
+    algebraic_signs: Option<AlgebraicSigns>,
     dense: Option<DenseOutputError>,
     jumps: Option<Jumps>,
 }
@@ -52,6 +55,9 @@ impl Checks {
             damping: adaptive.then(|| Damping::new(n, profile, budget)).transpose()?,
             negative: is_bounded.then(|| NegativeValues::new(n, budget)).transpose()?,
             signs: adaptive.then(|| Signs::new(n, budget)).transpose()?,
+            algebraic_signs: (adaptive && system.mass().is_some() && system.dae_index().is_none())
+                .then(|| AlgebraicSigns::new(n, budget))
+                .transpose()?,
             dense: adaptive.then(|| DenseOutputError::new(n, budget)).transpose()?,
             jumps: (adaptive && !profile.sees_jumps).then(|| Jumps::new(n, budget)).transpose()?,
         })
@@ -71,6 +77,7 @@ impl Checks {
         candidate.undergo(self.negative.as_mut())?;
         // Has a component crossed zero although `f` would not let it?
         candidate.undergo(self.signs.as_mut())?;
+        candidate.undergo(self.algebraic_signs.as_mut())?;
         // Is the interpolant as accurate as the end?
         candidate.undergo(self.dense.as_mut())?;
         // Has `f` jumped where the error estimate is blind?
@@ -81,6 +88,7 @@ impl Checks {
     pub fn restart(&mut self, system: &mut System<'_>, start: &Point) {
         self.stagnation.restart();
         self.signs.iter_mut().for_each(|signs| signs.restart(system, start));
+        self.algebraic_signs.iter_mut().for_each(AlgebraicSigns::restart);
         self.jumps.iter_mut().for_each(Jumps::restart);
     }
 
@@ -88,6 +96,7 @@ impl Checks {
     #[inline]
     pub fn accept(&mut self, system: &mut System<'_>, h: f64, start: &Point, trial: &Trial) {
         self.signs.iter_mut().for_each(|signs| signs.accept(system, start, &trial.end_state));
+        self.algebraic_signs.iter_mut().for_each(|signs| signs.accept(&start.y, &trial.end_state));
         self.jumps.iter_mut().for_each(|jumps| jumps.accept(h, &start.slope, &trial.end_slope));
     }
 
