@@ -22,6 +22,7 @@ pub struct Problem {
     band: Option<(usize, usize)>,
     pattern: Option<(Vector<usize>, Vector<usize>)>,
     detect_sparsity: bool,
+    matrix_free: bool,
     mass: Option<(Vector<usize>, Vector<usize>, Vector)>,
     mass_function: Option<Callback>,
     dae_index: Option<Vector<u8>>,
@@ -75,6 +76,7 @@ macro_rules! with_shared_options {
             .given($spec.band, |problem, (lower, upper)| problem.banded(lower, upper))
             .given($spec.pattern(), |problem, entries| problem.sparse(entries))
             .when($spec.detect_sparsity, |problem| problem.detect_sparsity())
+            .when($spec.matrix_free, |problem| problem.matrix_free())
             .when($spec.repair_initial_values, |problem| problem.repair_initial_values())
             .given($spec.non_negative.as_ref(), |problem, i| problem.non_negative(i.to_vec()))
             .given($spec.breakpoints.as_ref(), |problem, at| problem.breakpoints(at.to_vec()));

@@ -68,6 +68,20 @@ def test_a_structure_saves_calls(structure: str) -> None:
     assert result.nfev < n
 
 
+def test_matrix_free_needs_no_room_for_a_matrix() -> None:
+    n = 1000
+    options: dict[str, Any] = {"method": "radau5", "max_memory": 4 * n * n, "matrix_free": True}
+    # Every component depends on every other, and their mean decays at the rate 1.
+    result = solve_ivp(
+        lambda t, y: 1e4 * (y.mean() - y) - y, (0, 1), np.linspace(0, 2, n), **options
+    )
+    assert_allclose(result.y[:, -1], np.exp(-1), rtol=1e-3)
+    with pytest.raises(ValueError, match="`lband` does not go with `matrix_free`"):
+        solve_ivp(lambda t, y: -y, (0, 1), [1], lband=0, **options)
+    with pytest.raises(ValueError, match=r"cannot solve.*matrix-free"):
+        solve_ivp(lambda t, y: -y, (0, 1), [1], mass=lambda t, y: y, **options)
+
+
 def test_a_sparse_jacobian_may_start_with_fewer_entries() -> None:
     def jac(t: float, y: Floats) -> object:
         return csr_matrix([[0, 0], [2e3 * y[0], -1e3]])

@@ -31,6 +31,7 @@ class Problem:
     band: tuple[int, int] | None = None
     pattern: tuple[_Unsigned, _Unsigned] | None = None
     detect_sparsity: bool = False
+    matrix_free: bool = False
     mass: tuple[_Unsigned, _Unsigned, Floats] | None = None
     mass_function: Callback | None = None
     dae_index: NDArray[np.uint8] | None = None
@@ -74,6 +75,8 @@ def describe(
     if (yp0 := options.get("yp0")) is not None:
         _refuse(options, "yp0", "v0", "mass", "dae_index")
         start.append(_arrays.sized(yp0, "`yp0`", n, is_complex=is_complex))
+    if matrix_free := bool(options.get("matrix_free")):
+        _refuse(options, "matrix_free", "jac", "jac_sparsity", "lband", "uband")
     problem = Problem(
         _callbacks.right_hand_side(
             fun, is_complex=is_complex, vectors=len(start), vectorized=vectorized
@@ -83,6 +86,7 @@ def describe(
         v0=None if v0 is None else start[1],
         yp0=None if yp0 is None else start[1],
         detect_sparsity=_jacobian.is_detected(options),
+        matrix_free=matrix_free,
         repair_initial_values=bool(options.get("repair_initial_values")),
     )
     layout, problem.jac = _jacobian.describe(options, shape, span[0], start, args)

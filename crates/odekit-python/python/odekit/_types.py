@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
     max_step: float | None
     jac: Function | Matrix | None
     jac_sparsity: Matrix | Literal["detect"] | None
+    matrix_free: bool
     lband: int | None
     uband: int | None
     mass: Function | Matrix | None
