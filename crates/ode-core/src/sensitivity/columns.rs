@@ -26,8 +26,13 @@ const LEAST_RTOL_OF_DIFFERENCES: f64 = 1e-9;
 const PROBE_ITERATION: f64 = 0.02;
 /// A tolerance is at least this many times the rounding noise of its column.
 const NOISE_MARGIN: f64 = 4.0;
+/// Noise below this share of what an iteration may leave does not matter.
+const NOISE_THAT_MATTERS: f64 = 0.5;
 /// The share of the measured noise that is remembered after each step.
 const NOISE_MEMORY: f64 = 0.7;
+/// The share by which a column is moved to measure it. A small term that is added to a large one
+/// keeps its rounding error until it has changed by the last digit of that.
+const NOISE_SPREAD: f64 = 0.2;
 /// The samples of a measurement, lest one be small by chance.
 const NOISE_SAMPLES: usize = 3;
 
@@ -53,7 +58,9 @@ pub(super) struct Columns<'a> {
     first: usize,
     /// The part of each component's tolerance that does not depend on the column.
     base: Vec<f64>,
+    /// What rounding errors do to each component in a step, and whether that matters.
     noise: Vec<f64>,
+    is_noisy: bool,
     weights: [Vec<f64>; 2],
     zeros: Vec<f64>,
     trial: Trial,
@@ -86,6 +93,7 @@ impl<'a> Columns<'a> {
             first: 0,
             base: budget.vector(n)?,
             noise: budget.vector(n)?,
+            is_noisy: false,
             weights: [budget.vector(n)?, budget.vector(n)?],
             zeros: budget.vector(n)?,
             trial: Trial::new(n, budget)?,
@@ -176,6 +184,9 @@ impl<'a> Columns<'a> {
         candidate: &mut Candidate<'_, '_>,
         column: usize,
     ) -> Result<f64, Setback> {
+        if self.is_noisy && column == self.first {
+            self.measure_noise(candidate, column)?;
+        }
         let outcome = self.attempt_column(candidate, column);
         let is_secant = self.equations.borrow().delta().is_some();
         match outcome {
@@ -210,6 +221,7 @@ impl<'a> Columns<'a> {
         weigh(y, weights);
         let noise =
             larger(norm::weighted(&self.noise, weights), f64::EPSILON * norm::weighted(y, weights));
+        self.is_noisy = noise > NOISE_THAT_MATTERS * state.goal.tolerance + state.goal.rounding;
         let is_probe = self.equations.borrow().delta().is_some();
         let step = &Step {
             t: 0.0,
@@ -236,6 +248,13 @@ impl<'a> Columns<'a> {
             let values = self.interpolant.values();
             self.interpolants[column * values.len()..][..values.len()].copy_from_slice(values);
         }
+        if self.is_noisy {
+            // What noise explains of the error says nothing about the step size.
+            let pairs = trial.error.iter_mut().zip(&self.noise);
+            pairs.for_each(|(error, noise)| {
+                *error = larger(0.0, error.abs() - NOISE_MARGIN * noise)
+            });
+        }
         weigh(&trial.end_state, end_weights);
         self.ends[0][range.clone()].copy_from_slice(&trial.end_state);
         self.ends[1][range].copy_from_slice(&trial.end_slope);
@@ -261,7 +280,8 @@ impl<'a> Columns<'a> {
     /// whether that matters and was not known. Where fast reactions nearly cancel, it can be far
     /// above the tolerance.
     ///
-    /// The equations are linear, so a second difference of them is all rounding error.
+    /// The equations are linear, or nearly, so a fourth difference of them is all rounding error.
+    /// It has eight times that of one evaluation, and the filter a fifth of that of a step.
     #[cold]
     fn measure_noise(
         &mut self,
@@ -273,18 +293,18 @@ impl<'a> Columns<'a> {
         let Trial { end_state: moved, end_slope: slope, residual: sum, .. } = &mut self.trial;
         for sample in 0..NOISE_SAMPLES {
             sum.fill(0.0);
-            for (side, weight) in [(-1.0, 1.0), (0.0, -2.0), (1.0, 1.0)] {
+            for (side, weight) in [(-2.0, 1.0), (-1.0, -4.0), (0.0, 6.0), (1.0, -4.0), (2.0, 1.0)] {
                 for i in 0..n {
-                    let size = f64::EPSILON.sqrt() * (s[i].abs() + step.y[i].abs());
+                    let size = NOISE_SPREAD * (s[i].abs() + step.y[i].abs());
                     moved[i] = s[i] + side * size * (scatter(sample * n + i) - 0.5);
                 }
                 self.system.rhs(step.h, moved, slope)?;
                 sum.iter_mut().zip(&*slope).for_each(|(sum, slope)| *sum += weight * slope);
             }
             candidate.stepper.filter().error_of(&mut self.system, sum)?;
-            for (i, noise) in sum.iter().map(|noise| 2.0 * noise.abs()).enumerate() {
+            for (i, noise) in sum.iter().map(|noise| 0.6 * noise.abs()).enumerate() {
                 if noise.is_finite() && noise > self.noise[i] {
-                    is_new |= noise * self.weights[0][i] > 0.1 * step.goal.tolerance;
+                    is_new |= noise * self.weights[0][i] > NOISE_THAT_MATTERS * step.goal.tolerance;
                     self.noise[i] = noise;
                 }
             }

@@ -25,7 +25,7 @@ use crate::{Error, ParametricIvp, Save, Solution};
 /// The rounding errors of the probe's secant are kept at this share of the tolerance, as far as the
 /// range of relative distances to its neighbour allows.
 const SECANT_NOISE: f64 = 0.01;
-const NEIGHBOUR_DISTANCES: (f64, f64) = (1e-6, 1e-3);
+const NEIGHBOUR_DISTANCES: (f64, f64) = (2e-5, 1e-3);
 /// The share of the tolerance that the transposed iteration may leave in each step of a short run,
 /// and the number of steps beyond which that share falls.
 const ITERATION_SHARE: f64 = 0.1;

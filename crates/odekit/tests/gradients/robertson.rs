@@ -185,3 +185,21 @@ fn dual_numbers_give_both_matrices() {
         assert_close(&found, &REFERENCES[0].1, (1e-7, 0.0));
     }
 }
+
+#[test]
+fn rounding_errors_that_break_the_balance_do_not_stall_the_steps() {
+    // The slow reaction is added first, and so is rounded to the size of the fast ones.
+    let rhs = |_t: f64, y: &[f64], p: &[f64], dy: &mut [f64]| {
+        dy[0] = -p[0] * y[0] + p[1] * y[1] * y[2];
+        dy[1] = -p[2] * y[1] * y[1] - p[1] * y[1] * y[2] + p[0] * y[0];
+        dy[2] = p[2] * y[1] * y[1];
+    };
+    let (t, expected) = REFERENCES[1];
+    for rtol in [1e-6, 1e-9] {
+        let solver = Solver::new(Radau::default()).rtol(rtol).atol(1e-8 * rtol);
+        let gradient =
+            adjoint(&solver, ParametricIvp::new(rhs, (0.0, t), [1.0, 0.0, 0.0], RATES), t, 0);
+        assert_close(gradient.by_parameters(), &expected, (1e-5, 0.0));
+        assert!(gradient.stats().accepted_steps < 1000, "{:?}", gradient.stats());
+    }
+}
