@@ -27,6 +27,8 @@ enum Command {
     Coefficients(coefficients::Options),
     /// Run published models beside CVODE, LSODA, RADAU and RODAS, for speed and for lost runs
     Corpus(race::options::Corpus),
+    /// Check gradients on published models, and race them against CVODES and diffsol
+    Gradients(race::options::Gradients),
     /// Pack the crates, and run new projects that use the packages and a git URL
     Package(package::Options),
     /// Build the Python package, and run its tests, ruff, mypy and clippy
@@ -44,6 +46,7 @@ fn main() -> ExitCode {
         Command::Bench(options) => race::bench(&options),
         Command::Coefficients(options) => coefficients::run(&options),
         Command::Corpus(options) => race::corpus(&options),
+        Command::Gradients(options) => race::gradients(&options),
         Command::Package(options) => package::run(&options),
         Command::Python(options) => python::run(&options),
         Command::Reproduce(options) => reproduce::run(&options),

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import assert_never
 
-from . import biomodel, c_source, ignition, listed, troposphere
-from .listed import BioModel, Ignition, Listing, Troposphere
+from . import biomodel, c_source, gradient_source, ignition, listed, mass_action, troposphere
+from .listed import BioModel, Ignition, Listing, MassAction, Troposphere
 from .model import Model, UnsupportedError
 
 #: Above this length of source, full optimisation takes minutes and gains little.
@@ -45,6 +45,8 @@ class Sources:
                 return biomodel.read(listing, text.decode(errors="replace"))
             case Ignition():
                 return ignition.read(listing)
+            case MassAction():
+                return mass_action.read(listing)
             case Troposphere():
                 folder = zipfile.Path(self.musica, f"musica/configs/v0/{listing.name}/")
                 return troposphere.read(listing, folder)
@@ -74,19 +76,22 @@ def build(library: Path, source: str, optimisation: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("set", choices=["named", "wide"])
+    parser.add_argument("set", choices=["named", "wide", "gradients"])
     parser.add_argument("wheels", type=Path, help="the directory of the downloaded wheels")
     parser.add_argument("out", type=Path, help="the directory for the libraries")
     arguments = parser.parse_args()
     sources, is_wide = Sources(arguments.wheels), arguments.set == "wide"
+    has_derivatives = arguments.set == "gradients"
+    named = listed.GRADIENTS if has_derivatives else listed.NAMED
+    write = gradient_source.source if has_derivatives else c_source.source
     arguments.out.mkdir(parents=True, exist_ok=True)
 
     with ThreadPoolExecutor(os.cpu_count()) as compilers:
         builds = {}
-        for listing in sources.wide_set() if is_wide else listed.NAMED:
+        for listing in sources.wide_set() if is_wide else named:
             model = sources.read_if_smooth(listing) if is_wide else sources.read(listing)
             if model is not None:
-                source, library = c_source.source(model), arguments.out / f"{listing.name}.so"
+                source, library = write(model), arguments.out / f"{listing.name}.so"
                 # The wide set is never timed, so it is compiled the quickest way.
                 optimisation = "-O0" if is_wide else "-O1" if len(source) > _LONG_SOURCE else "-O2"
                 builds[library] = compilers.submit(build, library, source, optimisation)

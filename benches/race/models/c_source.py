@@ -41,13 +41,13 @@ static void set_parameters(const double *values) {{
 const struct model model = {{
     .states = {len(model.rhs)},
     .parameters = {len(model.parameters)},
-    .end = {_literal(model.end)},
-    .floor = {_literal(math.nan if model.floor is None else model.floor)},
+    .end = {literal(model.end)},
+    .floor = {literal(math.nan if model.floor is None else model.floor)},
     .is_autonomous = {int(TIME not in graph)},
-    .initial_state = {_array("double", map(_literal, model.initial_state))},
-    .nominal_parameters = {_array("double", map(_literal, model.parameters))},
-    .column_starts = {_array("size_t", map(str, starts))},
-    .rows = {_array("size_t", (str(row) for column in columns for row in column))},
+    .initial_state = {array("double", map(literal, model.initial_state))},
+    .nominal_parameters = {array("double", map(literal, model.parameters))},
+    .column_starts = {array("size_t", map(str, starts))},
+    .rows = {array("size_t", (str(row) for column in columns for row in column))},
     .set_parameters = set_parameters,
     .rhs = rhs,
     .jacobian = jacobian,
@@ -75,15 +75,15 @@ def _function(
 
     def read(node: Expr, piece: int) -> str:
         if node not in position:
-            return stored.get(node) or _leaf(node)
+            return stored.get(node) or leaf(node)
         k = position[node]
         return f"v{k}" if k // _PIECE == piece else f"carried[{carried[node]}]"
 
     statements = []
     for node, k in position.items():
-        formula = _formula(node, [read(x, k // _PIECE) for x in node.operands])
+        text = formula(node, [read(x, k // _PIECE) for x in node.operands])
         stores = "".join(f"{place}=v{k};" for place in places.pop(node, []))
-        statements.append(f"double v{k}={formula};{stores}")
+        statements.append(f"double v{k}={text};{stores}")
     statements += [f"{place}={read(node, 0)};" for node in places for place in places[node]]
 
     pieces = range(0, len(statements), _PIECE)
@@ -99,18 +99,18 @@ def _function(
     return "\n".join([*lines, "}\n"])
 
 
-def _formula(node: Expr, operands: list[str]) -> str:
+def formula(node: Expr, operands: list[str]) -> str:
     if isinstance(node, Apply):
         return node.op.value.format(*operands)
     assert isinstance(node, Sum)
-    signs = [{1.0: "+", -1.0: "-"}.get(weight, f"+{_literal(weight)}*") for weight in node.weights]
+    signs = [{1.0: "+", -1.0: "-"}.get(weight, f"+{literal(weight)}*") for weight in node.weights]
     return "".join(sign + operand for sign, operand in zip(signs, operands, strict=True))
 
 
-def _leaf(node: Expr) -> str:
+def leaf(node: Expr) -> str:
     match node:
         case Number(value):
-            return _literal(value)
+            return literal(value)
         case State(index):
             return f"y[{index}]"
         case Parameter(index):
@@ -119,11 +119,11 @@ def _leaf(node: Expr) -> str:
     return "t"
 
 
-def _literal(value: float) -> str:
+def literal(value: float) -> str:
     text = repr(float(value)).replace("nan", "NAN").replace("inf", "INFINITY")
     return f"({text})" if text.startswith("-") else text
 
 
-def _array(kind: str, items: Iterable[str]) -> str:
+def array(kind: str, items: Iterable[str]) -> str:
     # C has no empty arrays.
     return f"(const {kind}[]){{{','.join(items) or '0'}}}"

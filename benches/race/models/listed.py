@@ -42,7 +42,15 @@ class Troposphere:
     end: float
 
 
-Listing = BioModel | Ignition | Troposphere
+@dataclass(frozen=True)
+class MassAction:
+    """A network of the Test Set, run for `end` of its own units of time."""
+
+    name: str
+    end: float
+
+
+Listing = BioModel | Ignition | Troposphere | MassAction
 
 NAMED: tuple[Listing, ...] = (
     BioModel("Becker2010", 271, 300),
@@ -64,6 +72,15 @@ NAMED: tuple[Listing, ...] = (
     Troposphere("TS1", 21600),
     Ignition("h2o2", "H2", 1100, 0.0002),
     Ignition("gri30", "CH4", 1400, 0.006),
+)
+
+
+#: The models whose gradients are raced: two of the Test Set, and six small named ones.
+GRADIENTS: tuple[Listing, ...] = (
+    MassAction("ROBER", 40),
+    MassAction("POLLU", 60),
+    *NAMED[:4],
+    *NAMED[5:7],
 )
 
 

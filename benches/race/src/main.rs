@@ -11,6 +11,8 @@ mod call;
 mod corpus;
 mod curve;
 mod entrant;
+#[cfg(feature = "all-peers")]
+mod gradients;
 mod options;
 mod problem;
 mod solvers;
@@ -39,6 +41,8 @@ struct Arguments {
 enum Command {
     Bench(options::Bench),
     Corpus(options::Corpus),
+    #[cfg(feature = "all-peers")]
+    Gradients(options::Gradients),
 }
 
 fn main() -> ExitCode {
@@ -46,6 +50,8 @@ fn main() -> ExitCode {
     let field = Field::new(home.join("fortran"));
     let outcome = match command {
         Command::Bench(options) => bench::run(&options, &field, &home),
+        #[cfg(feature = "all-peers")]
+        Command::Gradients(options) => gradients::run(&options, &home),
         Command::Corpus(options) => corpus::run(&options, &field, &home),
     };
     match outcome {

@@ -1,4 +1,4 @@
-//! The options of `cargo xtask bench` and `cargo xtask corpus`.
+//! The options of `cargo xtask bench`, `corpus` and `gradients`.
 //!
 //! xtask compiles this file too, so that it can give help and refuse a wrong flag before it builds
 //! anything. It then passes its arguments on unchanged.
@@ -50,6 +50,30 @@ pub struct Corpus {
     /// Put the tables into docs/performance.md
     #[arg(long, global = true)]
     pub write_docs: bool,
+}
+
+#[derive(Args)]
+#[allow(dead_code, reason = "only a race with all its peers has this command")]
+pub struct Gradients {
+    /// Only these models
+    pub models: Vec<String>,
+    /// Print every solver's error and time at each tolerance
+    #[arg(long)]
+    pub verbose: bool,
+    /// Where the tables go [default: target/race/results]
+    #[arg(long, value_name = "DIRECTORY")]
+    pub out: Option<PathBuf>,
+    /// Put the tables into docs/gradients.md
+    #[arg(long, conflicts_with = "models")]
+    pub write_docs: bool,
+}
+
+#[allow(dead_code, reason = "only a race with all its peers has this command")]
+impl Gradients {
+    /// The directory of the models with their derivatives.
+    pub fn directory(home: &Path) -> PathBuf {
+        home.join("corpus/gradients")
+    }
 }
 
 #[derive(Subcommand)]

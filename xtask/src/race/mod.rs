@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use self::options::{Bench, Corpus};
+use self::options::{Bench, Corpus, Gradients};
 use crate::Outcome;
 use crate::page::{self, Page};
 use crate::workspace::{self, cargo};
@@ -28,7 +28,7 @@ pub fn bench(options: &Bench) -> Outcome {
     let out = options::results(options.out.as_deref(), &home());
     finish(race(options.all_peers)?)?;
     if options.write_docs {
-        publish(&out, &BENCH_TABLES)?;
+        publish(PAGE, &out, &BENCH_TABLES)?;
         copy_plots(&out)?;
     }
     Ok(())
@@ -49,8 +49,19 @@ pub fn corpus(options: &Corpus) -> Outcome {
         }
     }
     let outcome = finish(race);
-    publish(&out, &CORPUS_TABLES)?;
+    publish(PAGE, &out, &CORPUS_TABLES)?;
     outcome
+}
+
+pub fn gradients(options: &Gradients) -> Outcome {
+    let race = race(true)?;
+    models::build("gradients", &Gradients::directory(&home()))?;
+    finish(race)?;
+    if options.write_docs {
+        let out = options::results(options.out.as_deref(), &home());
+        publish("gradients.md", &out, &["gradients-agreement", "gradients-speed"])?;
+    }
+    Ok(())
 }
 
 fn home() -> PathBuf {
@@ -89,14 +100,14 @@ fn table_file(out: &Path, table: &str) -> PathBuf {
 }
 
 /// Puts each table that exists into the page, with the command and the processor that made it.
-fn publish(out: &Path, tables: &[&str]) -> Outcome {
+fn publish(name: &'static str, out: &Path, tables: &[&str]) -> Outcome {
     let arguments: Vec<String> = env::args().skip(1).filter(|a| a != "--write-docs").collect();
     let origin = format!("From `cargo xtask {}`, on {}.", arguments.join(" "), page::processor());
-    let mut page = Page::open(PAGE)?;
+    let mut page = Page::open(name)?;
     for table in tables.iter().filter(|table| table_file(out, table).exists()) {
         let text = fs::read_to_string(table_file(out, table))?;
         page.replace(table, &format!("{text}\n{origin}"))?;
-        eprintln!("wrote the table `{table}` into docs/{PAGE}");
+        eprintln!("wrote the table `{table}` into docs/{name}");
     }
     Ok(())
 }
