@@ -17,6 +17,8 @@ const OVERHEAD: f64 = 500.0;
 const REACH_EXPONENT: f64 = 0.55;
 /// The advantage, in doublings of a step's work, that must build up before the order changes.
 const EVIDENCE: f64 = 2.0;
+/// The accuracies below which a run starts at order 9, and at order 13. A fixed step keeps that order.
+const FIRST_ORDER_BELOW: [f64; 2] = [1e-3, 1e-7];
 
 /// The stages at each level.
 fn stages(level: usize) -> f64 {
@@ -44,13 +46,10 @@ impl OrderControl {
         [&RADAU5, &RADAU9, &RADAU13]
     }
 
-    /// The formula to start with: that which is best if all the work grows with the stages.
+    /// The formula to start with.
     pub fn start(&mut self, accuracy: f64) -> &'static Formula {
         self.reach = std::array::from_fn(|level| REACH_EXPONENT * log2(accuracy) / stages(level));
-        let gains = |level: &usize| {
-            self.reach[*level] - self.reach[level - 1] > log2(stages(*level) / stages(level - 1))
-        };
-        self.level = (1..3).filter(gains).count();
+        self.level = FIRST_ORDER_BELOW.iter().filter(|&&bound| accuracy < bound).count();
         (self.advantage, self.has_looked) = ([0.0; 2], false);
         Self::formulas()[self.level]
     }

@@ -150,8 +150,7 @@ enum Origin {
 }
 
 /// What is known about the user's Jacobian. One that is far too large stalls the iteration at any
-/// step size worth taking, so it is dropped if differences succeed where it has stalled, in two
-/// steps running.
+/// step size worth taking, so it is dropped if differences succeed where it has stalled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Supplied {
     Trusted,
@@ -177,8 +176,6 @@ pub struct Linearization<M> {
     builder: (Builder<M>, Setup),
     origin: Origin,
     supplied: Supplied,
-    /// Whether the last step stood only with differences.
-    was_suspected: bool,
     /// For how many more steps a Jacobian is taken at the start, since an iterate has misled.
     steps_at_start: u8,
     /// The size of the attempt, and the step size that the matrix is set up for.
@@ -205,7 +202,6 @@ impl<M: NewtonMatrix> Linearization<M> {
             jacobian,
             origin: Origin::None,
             supplied: Supplied::Trusted,
-            was_suspected: false,
             steps_at_start: 0,
             h: 0.0,
             set_up_for: None,
@@ -331,17 +327,11 @@ impl<M: NewtonMatrix> Linearization<M> {
     pub fn accept(&mut self) {
         (self.origin, self.steps_at_start) =
             (Origin::Earlier, self.steps_at_start.saturating_sub(1));
-        let is_suspected = self.supplied == Supplied::Suspected;
         match self.supplied {
-            // One such step may be chance, where `f` is far from linear.
-            Supplied::Suspected if self.was_suspected => self.drop_supplied(),
-            Supplied::Suspected => self.supplied = Supplied::Trusted,
+            Supplied::Suspected => self.drop_supplied(),
             Supplied::Undefined => self.supplied = Supplied::Trusted,
             Supplied::Trusted | Supplied::Cleared => {}
         }
-        // The differences are not kept, so that the next step tries the given Jacobian again.
-        self.origin = if is_suspected { Origin::None } else { self.origin };
-        self.was_suspected = is_suspected;
     }
 
     /// After an abandoned attempt: decides on the next Jacobian, and tells whether that may cure
