@@ -267,7 +267,8 @@ impl System<'_> {
         let (n, y) = (self.equations(), self.non_negative.shown(y, &mut self.projected));
         let mut write = |point: &[f64], values: &mut [f64]| {
             values.fill(0.0);
-            let (t, count) = (self.window.confine(t), if point.len() > n { 2 } else { 1 });
+            let is_pair = point.len() > n || self.order == Order::Second;
+            let (t, count) = (self.window.confine(t), 1 + usize::from(is_pair));
             let (first, second) = values.split_at_mut(values.len() / count);
             let mut blocks =
                 [first, second].map(|block| JacobianMut::new(n, &self.structure, block));

@@ -130,12 +130,14 @@ impl Panel {
     /// Whether the function is monotone between neighbours that have a zero between them, and
     /// clear of zero between all others. It is known to move away from zero at `departure`.
     fn shows_all_zeros(&self, departure: Option<Sample>) -> bool {
-        self.samples.windows(2).all(|pair| {
+        self.samples.windows(2).enumerate().all(|(k, pair)| {
             let (a, b) = (pair[0].g, pair[1].g);
             let has_zero = (a.min(b) <= 0.0 && a.max(b) >= 0.0)
                 || departure.is_some_and(|sample| sample.theta == pair[0].theta);
             let margin = if has_zero { (b - a).abs() } else { a.abs().min(b.abs()) };
-            margin >= SAFETY * self.bend
+            // A cusp in an outermost interval has samples on one side only, and shows far less.
+            let is_outermost = !has_zero && (k == 0 || k + 2 == self.samples.len());
+            margin >= SAFETY * self.bend * if is_outermost { SAFETY * SAFETY } else { 1.0 }
         })
     }
 }
@@ -340,7 +342,7 @@ mod tests {
         let (zeros, samples) = search(g).unwrap();
         assert_eq!(zeros.len(), expected.len(), "{zeros:?}");
         assert!(zeros.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12), "{zeros:?}");
-        assert!(samples < 1000 + 100 * zeros.len(), "{samples} samples for {zeros:?}");
+        assert!(samples < 1500 + 100 * zeros.len(), "{samples} samples for {zeros:?}");
     }
 
     /// A value from -1 to 1 that has no relation to that at the next number.
