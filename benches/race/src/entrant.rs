@@ -21,6 +21,7 @@ pub enum Code {
     Cvode,
     /// It counts apart, as the one peer that iterates on its linear systems.
     CvodeGmres,
+    #[allow(dead_code, reason = "only a race with all its peers has this one")]
     Ida,
     Lsoda,
     Lsode,
