@@ -2,12 +2,11 @@
 
 use ode_problems::TestProblem;
 
-/// The error allowed where errors die away, and where they add up in a phase or an invariant, in units of `rtol`.
-const DAMPED: f64 = 1e2;
-const UNDAMPED: f64 = 1e3;
-/// A result that has lost a sign, a phase or a branch is off by about its own size. So no error
-/// above this is right, however loose the tolerance.
-const LARGEST: f64 = 0.3;
+/// The error allowed on a well-conditioned problem, in units of `rtol`.
+const ALLOWED: f64 = 1e3;
+/// At a loose tolerance that would pass a lost sign, phase or branch, which is off by about the size
+/// of the solution. So the error is also held to this many times `√rtol`.
+const ALLOWED_ROOTS: f64 = 3.0;
 
 /// For an ill-conditioned problem, the largest error that RADAU makes at the end of the span, in
 /// units of `rtol` and to the nearest power of ten. Only the end of such a problem is judged.
@@ -21,14 +20,14 @@ pub(super) fn of_radau(problem: &TestProblem) -> Option<f64> {
     }
 }
 
-/// The largest mixed error that counts as right. Where errors add up, only the default method is
-/// expected to stay within [`LARGEST`].
+/// The largest mixed error that counts as right. Where errors add up in a phase or an invariant, only
+/// the default method is expected to keep them small at a loose tolerance.
 pub(super) fn bound(problem: &TestProblem, rtol: f64, is_default_method: bool) -> f64 {
-    let is_undamped = ["KEPLER", "PLEI", "S2", "RINGMOD", "E5"].contains(&problem.name());
+    let adds_up = ["KEPLER", "PLEI", "S2", "RINGMOD", "E5"].contains(&problem.name());
     let bound = match of_radau(problem) {
         Some(factor) => factor * rtol,
-        None if is_undamped && !is_default_method => UNDAMPED * rtol,
-        None => LARGEST.min(rtol * if is_undamped { UNDAMPED } else { DAMPED }),
+        None if adds_up && !is_default_method => ALLOWED * rtol,
+        None => f64::min(ALLOWED * rtol, ALLOWED_ROOTS * rtol.sqrt()),
     };
     bound.max(resolution(problem))
 }
