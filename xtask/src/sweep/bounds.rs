@@ -7,6 +7,8 @@ const ALLOWED: f64 = 1e3;
 /// At a loose tolerance that would pass a lost sign, phase or branch, which is off by about the size
 /// of the solution. So the error is also held to this many times `√rtol`.
 const ALLOWED_ROOTS: f64 = 3.0;
+/// That bound at the loosest tolerance of the sweep.
+const LARGEST: f64 = 0.3;
 
 /// For an ill-conditioned problem, the largest error that RADAU makes at the end of the span, in
 /// units of `rtol` and to the nearest power of ten. Only the end of such a problem is judged.
@@ -21,12 +23,13 @@ pub(super) fn of_radau(problem: &TestProblem) -> Option<f64> {
 }
 
 /// The largest mixed error that counts as right. Where errors add up in a phase or an invariant, only
-/// the default method is expected to keep them small at a loose tolerance.
+/// the default method is expected to stay within [`LARGEST`].
 pub(super) fn bound(problem: &TestProblem, rtol: f64, is_default_method: bool) -> f64 {
     let adds_up = ["KEPLER", "PLEI", "S2", "RINGMOD", "E5"].contains(&problem.name());
     let bound = match of_radau(problem) {
         Some(factor) => factor * rtol,
         None if adds_up && !is_default_method => ALLOWED * rtol,
+        None if adds_up => f64::min(ALLOWED * rtol, LARGEST),
         None => f64::min(ALLOWED * rtol, ALLOWED_ROOTS * rtol.sqrt()),
     };
     bound.max(resolution(problem))
